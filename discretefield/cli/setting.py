@@ -1,0 +1,139 @@
+"""From --model, --param, --fix and --load to a problem."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import models
+from ..errors import DiscreteFieldError, choices
+from ..mesh.groups import regions
+from ..mesh.mesh import Mesh
+from ..problem.problem import Problem
+from ..variational.parameters import per_cell
+
+
+class Model(NamedTuple):
+    """A model's constructor, and the cell values that are saved with its field `u`."""
+
+    make: Callable[..., Problem]
+    outputs: Mapping[str, Callable[..., Any]]
+
+
+MODELS = {
+    "poisson": Model(models.poisson, {"heat_flux": models.heat_flux}),
+    "linear_elasticity": Model(models.linear_elasticity, {"stress": models.linear_stress}),
+    "neo_hookean": Model(models.neo_hookean, {"stress": models.neo_hookean_stress}),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -> None:
+    parser.add_argument("mesh", metavar="MESH", help="a mesh file")
+    parser.add_argument("--model", required=True, help="one of " + ", ".join(known))
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    parser.add_argument(
+        "--fix",
+        metavar="GROUP=VALUE",
+        help="prescribe the field: inlet=1, clamp=0, or grip=0.1,_,0 to leave a component free",
+        **repeated,
+    )
+    parser.add_argument(
+        "--load",
+        metavar="GROUP=VALUE",
+        help="heat let in or force applied, per length, area or volume of the group, or at each of "
+        "its points: tip=0,0,-1e6",
+        **repeated,
+    )
+    parser.add_argument(
+        "--param",
+        metavar="NAME[:REGION]=VALUE",
+        help="set a parameter of the model, everywhere or in one region: young:steel=2.1e11",
+        **repeated,
+    )
+
+
+def chosen_model(name: str, known: Mapping[str, Model]) -> Model:
+    key = name.lower().replace("-", "_")
+    if key not in known:
+        raise DiscreteFieldError(f"There is no model {name!r}. {choices(name, known, 'models')}")
+    return known[key]
+
+
+def make_problem(mesh: Mesh, model: Model, options: argparse.Namespace) -> Problem:
+    """The problem that the options describe."""
+    defaults = dict(model.make(mesh).params)
+    problem = model.make(mesh, **_parameters(mesh, defaults, options.param))
+    shape = problem.fields["u"].shape
+    for text in options.fix:
+        group, entries = _assignment("--fix", text, shape, gaps=True)
+        held = np.flatnonzero(~np.isnan(entries))
+        problem.fix("u", entries.ravel()[held], on=_group(mesh, group), components=held)
+    for text in options.load:
+        group, load = _assignment("--load", text, shape, spread=False)
+        problem.add(_work_of(load), on=_group(mesh, group))
+    return problem
+
+
+def _group(mesh: Mesh, name: str) -> Any:
+    """A group's name, or "boundary" for the whole boundary of a mesh that has no such group."""
+    return mesh.boundary() if name == "boundary" and name not in mesh.groups else name
+
+
+def _work_of(force: np.ndarray) -> Callable[[Any], Any]:
+    def load(u: Any) -> Any:
+        return -np.sum(force * u)
+
+    return load
+
+
+def _parameters(mesh: Mesh, defaults: Mapping[str, Any], texts: list[str]) -> dict[str, Any]:
+    values = dict(defaults)
+    by_region: dict[str, dict[str, np.ndarray]] = {}
+    for text in texts:
+        name, _, region = text.rpartition("=")[0].partition(":")
+        if "=" in text and name not in defaults:
+            known = choices(name, defaults, "parameters")
+            raise DiscreteFieldError(f"The model has no parameter {name!r}. {known}")
+        value = _assignment("--param", text, np.shape(defaults.get(name)), spread=False)[1]
+        if not region:
+            values[name] = value
+        elif mesh.groups[region].dim != mesh.dim:
+            known = choices(region, regions(mesh), "regions")
+            raise DiscreteFieldError(f"--param {text}: {region!r} is no region of cells. {known}")
+        else:
+            by_region.setdefault(name, {})[region] = value
+    for name, parts in by_region.items():
+        cells = np.repeat([values[name]], len(mesh.volumes), axis=0)
+        for region, value in parts.items():
+            cells[mesh.groups[region].indices] = value
+        values[name] = per_cell(cells)
+    return values
+
+
+def _assignment(
+    flag: str, text: str, shape: tuple[int, ...], gaps: bool = False, spread: bool = True
+) -> tuple[str, np.ndarray]:
+    """NAME=V or NAME=V,V,...; a gap is NaN. One number serves for all if `spread`, or if zero."""
+    name, equals, value = text.rpartition("=")
+    items = [item.strip() for item in value.strip("[]()").split(",")]
+    given = np.array([not (gaps and item in ("_", "")) for item in items])
+    entries = np.full(len(items), np.nan)
+    try:
+        entries[given] = [float(item) for item, there in zip(items, given, strict=True) if there]
+    except ValueError:
+        given[:] = False
+    if not (equals and name and given.any() and np.isfinite(entries[given]).all()):
+        raise DiscreteFieldError(
+            f"{flag} {text}: write NAME=VALUE, with a number or several separated by commas."
+        )
+    if len(entries) == 1 and (spread or entries[0] == 0):
+        return name, np.full(shape, entries[0])
+    if len(entries) != np.prod(shape):
+        raise DiscreteFieldError(
+            f"{flag} {text}: this needs {np.prod(shape, dtype=int)} components, and has "
+            f"{len(entries)}. Separate them by commas, and write decimals with a point."
+        )
+    return name, entries.reshape(shape)

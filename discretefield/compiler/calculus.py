@@ -1,0 +1,115 @@
+"""Derivatives in space of any traced expression, by the chain rule."""
+
+from __future__ import annotations
+
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ..errors import DensityError
+from .traced import column, from_column
+
+
+@dataclass(frozen=True)
+class Jet:
+    """The symbols that vary from point to point, with their first derivatives."""
+
+    values: SX  # a column of symbols
+    gradients: SX  # one row a value, one column a coordinate
+    opaque: SX  # symbols whose own derivatives are not known
+    dim: int  # of the cells
+
+
+JET: ContextVar[Jet | None] = ContextVar("jet", default=None)
+
+
+def grad(e: Any) -> Any:
+    """The gradient of an expression in fields, parameters and `x`, inside a density.
+
+    The result has one more axis, last, of the ambient dimension. On a curve or surface in space,
+    and in a term on facets or edges, it is the gradient along the cell.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> problem = df.Problem(df.interval(4), {"u": df.Euclidean()}, lambda u: grad(3 * u)[0])
+    >>> problem.action({"u": lambda x: x[0]})
+    3.0
+    """
+    jet, entries = _differentiable(e, "grad")
+    result = ca.mtimes(ca.jacobian(entries, jet.values), jet.gradients)
+    return from_column(ca.vec(result.T), (*np.shape(e), jet.gradients.size2()))
+
+
+def div(e: Any) -> Any:
+    """The divergence of a vector, or of each row of a matrix, inside a density.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> problem = df.Problem(df.rectangle(2), {"u": df.Euclidean(2)}, lambda u: div(u))
+    >>> problem.action({"u": lambda x: x})
+    2.0
+    """
+    g = grad(e)
+    if g.ndim < 2 or g.shape[-2] != g.shape[-1]:
+        raise DensityError(
+            f"div needs a last axis of length {g.shape[-1]}, and got shape {g.shape[:-1]}."
+        )
+    return np.trace(g, axis1=-2, axis2=-1)
+
+
+def curl(e: Any) -> Any:
+    """The curl of a vector, inside a density.
+
+    A 3-vector has a 3-vector for its curl, and is taken as constant along the axes that the mesh
+    lacks. In the plane, a 2-vector has a scalar curl and a scalar has the curl (∂y, -∂x).
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> problem = df.Problem(df.rectangle(2), {"u": df.Euclidean(2)}, lambda u: curl(u))
+    >>> problem.action({"u": lambda x: [-x[1], x[0]]})
+    2.0
+    """
+    g = grad(e)
+    if g.shape == (2,):
+        return np.stack([g[1], -g[0]])
+    if g.shape == (2, 2):
+        return g[1, 0] - g[0, 1]
+    if g.shape[:-1] != (3,) or g.shape[1] > 3:
+        raise DensityError(
+            f"curl needs a 3-vector, or in the plane a scalar or a 2-vector; it got shape "
+            f"{g.shape[:-1]} in {g.shape[-1]} dimensions."
+        )
+    g = np.hstack([g, np.zeros((3, 3 - g.shape[1]))])
+    return np.stack([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
+
+
+def cell_dimension() -> int:
+    """The dimension of the cells on which a density is being traced."""
+    return _jet("This function").dim
+
+
+def _jet(name: str) -> Jet:
+    jet = JET.get()
+    if jet is None:
+        raise DensityError(
+            f"{name} works only inside a density. For values on the cells, pass a function to "
+            "solution.evaluate, such as lambda u: df.grad(u)."
+        )
+    return jet
+
+
+def _differentiable(e: Any, name: str) -> tuple[Jet, SX]:
+    jet, entries = _jet(name), column(e)
+    if ca.depends_on(entries, jet.opaque):
+        raise DensityError(
+            f"{name} is taken of an expression that already holds a derivative, a normal or a "
+            "tangent. Only first derivatives exist on these cells: introduce a second field."
+        )
+    return jet, entries

@@ -1,0 +1,164 @@
+"""A tape as LLVM vector code, one cell a lane."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import DensityError
+from .tape import Tape, operands
+
+# LLVM's time grows faster than a function's length, so a long tape is cut into pieces.
+PIECE = 2500
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+_INTRINSICS = {
+    **{name: name for name in ("sqrt", "fabs", "floor", "ceil", "copysign")},
+    "fmax": "maximum",
+    "fmin": "minimum",
+}
+_LIBM = {
+    **{
+        name: name
+        for name in (
+            *("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
+            *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "erf", "pow"),
+        )
+    },
+    "constpow": "pow",
+}
+
+
+class Writer:
+    """Lines of LLVM text, with fresh names and the declarations that they need."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.vector = f"<{lanes} x double>"
+        self.lines: list[str] = []
+        self._declarations: dict[str, None] = {}
+        self._count = 0
+
+    def name(self) -> str:
+        self._count += 1
+        return f"v{self._count}"
+
+    def do(self, text: str) -> None:
+        """Add a statement."""
+        self.lines.append(text)
+
+    def let(self, text: str) -> str:
+        """Add an instruction, and return the name of its value."""
+        value = "%" + self.name()
+        self.lines.append(f"{value} = {text}")
+        return value
+
+    def at(self, kind: str, pointer: str, index: str | int) -> str:
+        return self.let(f"getelementptr inbounds {kind}, ptr {pointer}, i64 {index}")
+
+    def load(self, kind: str, pointer: str, index: str | int) -> str:
+        return self.let(f"load {kind}, ptr {self.at(kind, pointer, index)}")
+
+    def store(self, kind: str, value: str, pointer: str, index: str | int) -> None:
+        self.do(f"store {kind} {value}, ptr {self.at(kind, pointer, index)}")
+
+    def constant(self, number: float) -> str:
+        return f"splat (double 0x{struct.pack('>d', number).hex().upper()})"
+
+    def pack(self, scalars: Sequence[str]) -> str:
+        """A vector from one double a lane."""
+        vector = "poison"
+        for lane, scalar in enumerate(scalars):
+            vector = self.let(f"insertelement {self.vector} {vector}, double {scalar}, i32 {lane}")
+        return vector
+
+    def call(self, function: str, kind: str, values: Sequence[str]) -> str:
+        signature = ", ".join([kind] * len(values))
+        self._declarations[f"declare {kind} @{function}({signature}) nounwind memory(none)"] = None
+        return self.let(f"call {kind} @{function}({', '.join(f'{kind} {v}' for v in values)})")
+
+    def source(self) -> str:
+        return "\n".join([*self._declarations, *self.lines])
+
+
+def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[int], int]:
+    """Define `void @name(ptr work)`, which runs a tape on a work array of vectors.
+
+    Input i is read from entry i. Returns the entry of each output, and the length of the array.
+    """
+    instructions = tape.instructions
+    entry = {i: op[1] for i, op in enumerate(instructions) if op[0] == "input"}
+    last_read = {v: i // PIECE for i, op in enumerate(instructions) for v in operands(op)}
+    outputs = set(tape.outputs)
+    pieces = range(-(-len(instructions) // PIECE))
+    free: list[int] = []
+    expiring: dict[int, list[int]] = {}
+    size = inputs
+    for piece in pieces:
+        out.do(f"define internal void @{name}.{piece}(ptr noalias %work) noinline nounwind {{")
+        local: dict[int, str] = {}
+        for i in range(piece * PIECE, min((piece + 1) * PIECE, len(instructions))):
+            op = instructions[i]
+            if op[0] == "input" or (op[0] == "const" and i not in outputs):
+                continue
+            for v in operands(op):
+                if instructions[v][0] == "const":
+                    local[v] = out.constant(instructions[v][1])
+                elif v not in local:
+                    local[v] = out.load(out.vector, "%work", entry[v])
+            local[i] = _operation(out, op, [local[v] for v in operands(op)])
+            if i in outputs or last_read.get(i, piece) > piece:
+                entry[i], size = (free.pop(), size) if free else (size, size + 1)
+                out.store(out.vector, local[i], "%work", entry[i])
+                if i not in outputs:
+                    expiring.setdefault(last_read[i], []).append(entry[i])
+        free += expiring.pop(piece, [])
+        out.do("ret void\n}")
+    out.do(f"define internal void @{name}(ptr %work) nounwind {{")
+    for piece in pieces:
+        out.do(f"call void @{name}.{piece}(ptr %work)")
+    out.do("ret void\n}")
+    return [entry[v] for v in tape.outputs], size
+
+
+def _operation(out: Writer, instruction: tuple[Any, ...], values: list[str]) -> str:
+    name, vector, mask = instruction[0], out.vector, f"<{out.lanes} x i1>"
+    zero, one = out.constant(0.0), out.constant(1.0)
+
+    def test(comparison: str, a: str, b: str = zero) -> str:
+        return out.let(f"fcmp {comparison} {vector} {a}, {b}")
+
+    def choose(condition: str, a: str = one, b: str = zero) -> str:
+        return out.let(f"select {mask} {condition}, {vector} {a}, {vector} {b}")
+
+    if name == "const":
+        return out.constant(instruction[1])
+    if name in ("sq", "twice", "inv"):
+        values = [one if name == "inv" else values[0], values[0]]
+        name = {"sq": "mul", "twice": "add", "inv": "div"}[name]
+    if name in _ARITHMETIC:
+        return out.let(f"{_ARITHMETIC[name]} contract {vector} {values[0]}, {values[1]}")
+    if name == "neg":
+        return out.let(f"fneg {vector} {values[0]}")
+    if name == "if_else_zero":
+        return choose(test("une", values[0]), values[1])
+    if name in _COMPARISONS:
+        return choose(test(_COMPARISONS[name], *values))
+    if name == "not":
+        return choose(test("oeq", values[0]))
+    if name in ("and", "or"):
+        return choose(out.let(f"{name} {mask} {test('une', values[0])}, {test('une', values[1])}"))
+    if name == "sign":
+        negative = choose(test("olt", values[0]), out.constant(-1.0), values[0])
+        return choose(test("ogt", values[0]), one, negative)
+    if name in _INTRINSICS:
+        return out.call(f"llvm.{_INTRINSICS[name]}.v{out.lanes}f64", vector, values)
+    if name not in _LIBM:
+        raise DensityError(f"The operation {name} has no machine code. Write it another way.")
+    by_lane = [
+        [out.let(f"extractelement {vector} {value}, i32 {lane}") for value in values]
+        for lane in range(out.lanes)
+    ]
+    return out.pack([out.call(_LIBM[name], "double", scalars) for scalars in by_lane])

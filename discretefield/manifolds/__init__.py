@@ -1,0 +1,1 @@
+"""The spaces in which fields take their values."""

@@ -1,0 +1,1 @@
+"""Points, groups, generators, and mesh files."""

@@ -1,0 +1,149 @@
+"""A simplicial mesh: points, cells and named groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import MeshError
+from ..topology.orientation import Orientation, orient
+from ..topology.simplicial import SimplicialComplex
+from . import geometry
+from .checks import checked_points, checked_table, checked_volumes
+from .groups import Group, Groups, make_group
+from .values import passing
+
+Predicate = Callable[[np.ndarray], Any]
+
+
+class Mesh:
+    """Simplices of any dimension in a space of any dimension.
+
+    Cells keep their order. Points that no cell uses are dropped, and the others keep theirs.
+
+    Parameters
+    ----------
+    points : array_like, shape (vertices, ambient dimension)
+    cells : array_like of int, shape (cells, dim + 1)
+        The vertices of each cell, in any order.
+    groups : mapping, optional
+        By name: a table of vertex indices of shape (members, k + 1), for a group of dimension k;
+        or cell indices, or a mask over the cells, for a region.
+
+    Attributes
+    ----------
+    points : ndarray, shape (vertices, ambient dimension)
+    dim : int
+    volumes : ndarray, shape (cells,)
+    groups : mutable mapping of str to Group
+
+    Examples
+    --------
+    >>> mesh = Mesh([[0, 0], [1, 0], [0, 1]], [[0, 2, 1]], groups={"base": [[0, 1]]})
+    >>> mesh.volumes.tolist(), mesh.groups["base"].dim, mesh.complex.betti()
+    ([0.5], 1, (1, 0, 0))
+    """
+
+    def __init__(
+        self, points: ArrayLike, cells: ArrayLike, groups: Mapping[Any, Any] | None = None
+    ) -> None:
+        coordinates = checked_points(points)
+        table = checked_table(cells, len(coordinates), "cell")
+        self.volumes = _frozen(checked_volumes(coordinates, table))
+        used = np.zeros(len(coordinates), dtype=bool)
+        used[table] = True
+        renumber = np.cumsum(used) - 1
+        self.points = _frozen(coordinates[used])
+        self.dim: int = table.shape[1] - 1
+        self._given = SimplicialComplex(table if used.all() else renumber[table], len(self.points))
+        self.groups = Groups(self)
+        for name, members in (groups or {}).items():
+            if not isinstance(members, Group) and np.ndim(members) == 2:
+                members = checked_table(members, len(used), f"group {name!r}, member")
+                if not used[members].all():
+                    raise MeshError(
+                        f"The group {name!r} has the vertex {members[~used[members]][0]}, which "
+                        "no cell uses."
+                    )
+                members = renumber[members]
+            self.groups[name] = members
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The vertices of each cell, shape (cells, dim + 1), oriented coherently where possible.
+
+        Cells that fill their space are positive, and closed surfaces face outwards. Elsewhere the
+        orientation of most of the given cells stands.
+        """
+        return self.complex.simplices(self.dim)
+
+    @property
+    def orientable(self) -> bool:
+        """False for a one-sided mesh, and for one where three cells meet in a facet."""
+        return self._orientation.orientable
+
+    @cached_property
+    def complex(self) -> SimplicialComplex:
+        """The cells with their faces of every dimension, and the incidence between them."""
+        flip, sheet, closed, _ = self._orientation
+        cells = self._given.simplices(self.dim)
+        codimension = self.points.shape[1] - self.dim
+        votes = self.volumes
+        if codimension == 0:
+            votes = geometry.determinants(self.points, cells)
+        elif codimension == 1 and closed.any():
+            arms = self.points[cells[:, 0]] - self.points.mean(axis=0)
+            outwards = np.sum(geometry.hypersurface_normals(self.points, cells) * arms, axis=1)
+            votes = np.where(closed, outwards, 1) * self.volumes
+        backwards = np.bincount(sheet, np.where(flip, -votes, votes))[sheet] < 0
+        return self._given.flipped(flip ^ backwards)
+
+    def boundary(self, where: Predicate | None = None) -> Group:
+        """The facets that belong to one cell only, and whose vertices all pass `where(x)`."""
+        facets = self._given.facets(self.dim)
+        cells, corners = np.nonzero((np.bincount(facets.ravel()) == 1)[facets])
+        faces = self._given.simplices(self.dim - 1)[facets[cells, corners]]
+        keep = passing(where, self.points)[faces].all(axis=1)
+        return Group(self, cells[keep], faces[keep])
+
+    def region(self, where: Predicate | None = None) -> Group:
+        """The cells whose centroid passes `where(x)`."""
+        centroids = geometry.centroids(self.points, self._ascending)
+        return Group(self, np.flatnonzero(passing(where, centroids)))
+
+    def vertices(self, where: Predicate | None = None) -> Group:
+        """The vertices that pass `where(x)`."""
+        return self.faces(0, where)
+
+    def faces(self, dim: int, where: Predicate | None = None) -> Group:
+        """The faces of one dimension, inner ones too, whose vertices all pass `where(x)`."""
+        faces = self._given.simplices(dim)
+        return make_group(self, faces[passing(where, self.points)[faces].all(axis=1)], "The faces")
+
+    @cached_property
+    def _orientation(self) -> Orientation:
+        return orient(self._given)
+
+    @cached_property
+    def _ascending(self) -> np.ndarray:
+        """The vertices of each cell, lowest first: the order in which kernels see them."""
+        return np.sort(self._given.simplices(self.dim), axis=1)
+
+    @cached_property
+    def _rank(self) -> np.ndarray:
+        return geometry.spatial_rank(self.points)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Mesh of {len(self.volumes)} cells of dimension {self.dim} on {len(self.points)} "
+            f"vertices in R^{self.points.shape[1]}, groups {list(self.groups)}>"
+        )
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,1 @@
+"""`Problem` and its results: the front that ties the layers together."""

@@ -1,0 +1,149 @@
+"""The balance of one generator, domain by domain."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator, Mapping
+from dataclasses import astuple, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import DiscreteFieldError, choices
+from ..mesh.atomic import PathLike, replacing
+from ..mesh.groups import label, selected_vertices
+from ..variational.currents import cell_forms, currents, generator, make_domains
+from .snapshot import Snapshot
+from .terminal import table
+
+COLUMNS = ("flux", "reaction", "source", "defect", "scale")
+
+
+class _UnknownName(DiscreteFieldError, KeyError):
+    __str__ = DiscreteFieldError.__str__
+
+
+@dataclass(frozen=True)
+class Row:
+    """One domain's balance. Entries are attributes, and also answer to their names as keys."""
+
+    flux: float
+    reaction: float
+    source: float
+    defect: float
+    scale: float
+
+    def __getitem__(self, name: str) -> float:
+        if name not in COLUMNS:
+            raise _UnknownName(f"A row has no {name!r}. {choices(name, COLUMNS, 'entries')}")
+        return float(getattr(self, name))
+
+    def keys(self) -> tuple[str, ...]:
+        return COLUMNS
+
+
+class Balance(Mapping[Any, Row]):
+    """Each domain's row by its name. The columns are also arrays, in the order of the names.
+
+    With c the work of a cell's Lagrangian along the generator at one of its vertices:
+
+    Attributes
+    ----------
+    flux : ndarray
+        The sum of c at frontier vertices: the force that the neighbours exert, or the heat that
+        they let in.
+    reaction : ndarray
+        The same at the fixed components of interior vertices: what the supports exert.
+    source : ndarray
+        The sum at all vertices: zero for a true symmetry, and else minus the applied load.
+    defect : ndarray
+        flux + reaction - source: zero on a solution.
+    scale : ndarray
+        The sum of the absolute values of c, to compare the defect with.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> mesh = df.interval(4)
+    >>> problem = df.models.poisson(mesh, source=1.0)
+    >>> problem.fix("u", 0.0, on="left")
+    >>> heat = problem.solve().balance({"u": 1.0}, ["near", "near", "far", "far"])
+    >>> round(heat["far"].flux, 12), round(heat["near"].reaction, 12)
+    (-0.5, -1.0)
+    """
+
+    def __init__(self, now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> None:
+        self._now = now
+        self._domains = make_domains(now.mesh, domains)
+        self._index = {name: i for i, name in enumerate(self._domains.names)}
+        self._motion = generator(now.bundle, symmetry, q, now.parameters)
+        self._residual = now.action.residual(q)
+        forms, taken = cell_forms(now.action, q), now.admissible.taken(self._residual)
+        self.flux, self.reaction, self.source, self.scale, self._frontier = currents(
+            now.mesh, forms, self._motion, taken, self._domains
+        )
+        self.defect: np.ndarray = self.flux + self.reaction - self.source
+
+    def __getitem__(self, name: Any) -> Row:
+        return Row(*(float(getattr(self, column)[self._position(name)]) for column in COLUMNS))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def current(self, domain: Any) -> tuple[np.ndarray, np.ndarray]:
+        """A domain's frontier vertices, and the current at each. The currents sum to its flux."""
+        i = self._position(domain)
+        part = slice(*self._frontier.indptr[i : i + 2])
+        return self._frontier.indices[part].copy(), self._frontier.data[part].copy()
+
+    def support(self, on: Any) -> float:
+        """What one support exerts along the generator, whichever domains it touches."""
+        vertices = selected_vertices(self._now.mesh, on)
+        if not self._now.admissible.held[vertices].any():
+            raise DiscreteFieldError(f"Nothing is fixed on {label(on)}, so it has no reaction.")
+        return float(np.vdot(self._now.admissible.taken(self._residual, vertices), self._motion))
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the table in full precision, as UTF-8.
+
+        A name that a spreadsheet would run as a formula gets an apostrophe before it.
+        """
+        with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file)
+            writer.writerow(["domain", *COLUMNS])
+            for name, row in self.items():
+                active = isinstance(name, str) and name.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+                writer.writerow([f"'{name}" if active else name, *astuple(row)])
+
+    def plot(self, *, title: str | None = None, screenshot: PathLike | None = None) -> None:
+        """Draw the domains in colour, with their figures and the currents on their frontiers.
+
+        An arrow points the way that the generator's quantity flows: into a domain where its
+        current is positive. With `screenshot`, write an image file and open no window.
+        """
+        from ..viz.balances import balance_scene
+        from ..viz.render import show
+
+        figures = {column: getattr(self, column) for column in COLUMNS}
+        names, members = self._domains
+        show(
+            balance_scene(self._now.mesh, names, members, self._frontier, figures),
+            title,
+            screenshot,
+        )
+
+    def _position(self, name: Any) -> int:
+        if name not in self._index:
+            known = choices(name, map(str, self), "domains")
+            raise _UnknownName(f"There is no domain {name!r}. {known}")
+        return self._index[name]
+
+    def __repr__(self) -> str:
+        rows = [
+            [name, *(f"{row[c] + 0.0:{'.1e' if c == 'defect' else '.6g'}}" for c in COLUMNS)]
+            for name, row in self.items()
+        ]
+        return table(["domain", *COLUMNS], rows)

@@ -1,0 +1,1 @@
+"""Abstract complexes, their homology and their domains. Nothing here knows coordinates."""

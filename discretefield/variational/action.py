@@ -1,0 +1,146 @@
+"""The action as a sum of terms, and the assembly of its derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..compiler.trace import definition
+from ..errors import DensityError
+from ..mesh.groups import Group, select
+from ..mesh.mesh import Mesh
+from .fibre import Fibre
+from .formula import Formula
+from .parameters import Parameter
+from .pattern import Pattern
+from .quadrature import rule
+from .term import BoundTerm, Table, Term
+
+EPSILON = float(np.finfo(float).eps)
+
+
+class Bundle:
+    """Fields over a mesh, with the tables that all their terms share."""
+
+    def __init__(self, mesh: Mesh, fibre: Fibre) -> None:
+        self.mesh, self.fibre = mesh, fibre
+        self.cells = Table(select(mesh, None)[0])
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern(self.mesh._ascending, len(self.mesh.points), self.fibre.width)
+
+    @cached_property
+    def vertices(self) -> Table:
+        """Every vertex, each held by the first cell of its star."""
+        cells, count = self.mesh._ascending, len(self.mesh.points)
+        first = np.full(count, len(cells))
+        np.minimum.at(first, cells.ravel(), np.arange(len(cells)).repeat(cells.shape[1]))
+        return Table(Group(self.mesh, first, np.arange(count)[:, None]))
+
+    @cached_property
+    def masses(self) -> np.ndarray:
+        """The volume that each vertex stands for."""
+        corners = self.mesh.dim + 1
+        return np.bincount(
+            self.mesh._ascending.ravel(), (self.mesh.volumes / corners).repeat(corners)
+        )
+
+    def term(self, density: Callable[..., Any], what: str, group: Group, quadrature: Any) -> Term:
+        """The integral of a density over a group."""
+
+        def trace(parameters: Mapping[str, Parameter]) -> Formula:
+            formula = Formula(density, what, self.fibre, parameters, group)
+            if np.prod(formula.shape) != 1:
+                raise DensityError(
+                    f"{what} must return a scalar, and returned shape {formula.shape}. Sum the "
+                    f"components: np.sum(a * a), or a @ a.{definition(density, returning=True)}"
+                )
+            return formula
+
+        return Term(trace, self.fibre, self.table(group), rule(quadrature, group.dim))
+
+    def table(self, group: Group) -> Table:
+        whole = group.dim == self.mesh.dim and len(group) == len(self.cells.group)
+        return self.cells if whole else Table(group)
+
+    def evaluate(
+        self,
+        function: Callable[..., Any],
+        what: str,
+        q: np.ndarray,
+        parameters: Mapping[str, Parameter],
+        table: Table,
+        convert: Callable[[Any], Any] = lambda result: result,
+    ) -> np.ndarray:
+        """The value of any expression at the centroid of each simplex of a table."""
+        formula = Formula(function, what, self.fibre, parameters, table.group, convert)
+        term = Term(lambda _: formula, self.fibre, table, rule("mid", table.group.dim), False)
+        return term.bind(parameters).by_cell("value", q).reshape(-1, *formula.shape)
+
+
+class Survey(NamedTuple):
+    """The action and the EL form at a state, with what is needed to judge them."""
+
+    action: float
+    action_noise: float  # a bound on the action's rounding error
+    residual: np.ndarray
+    scale: np.ndarray  # the sum of the absolute values of the cells' shares in the residual
+    noise: np.ndarray  # a bound on the residual's rounding error
+
+
+class Action:
+    """A sum of terms with given parameters, as a function of the state."""
+
+    def __init__(self, bundle: Bundle, terms: Sequence[BoundTerm]) -> None:
+        self.bundle, self.terms = bundle, terms
+        self.mesh, self.fibre = bundle.mesh, bundle.fibre
+
+    @property
+    def quadratic(self) -> bool:
+        """Whether the EL equations are linear."""
+        return all(term.kernels.quadratic for term in self.terms)
+
+    def value(self, q: np.ndarray) -> float:
+        return float(sum(term.by_cell("value", q).sum() for term in self.terms))
+
+    def residual(self, q: np.ndarray) -> np.ndarray:
+        """The EL form, shape (vertices, width)."""
+        out = np.zeros((len(q), self.fibre.width))
+        for term in self.terms:
+            term.require("gradient", "vertices", q, out)
+        return out
+
+    def hessian(self, q: np.ndarray, by_block: bool = False) -> sp.sparray:
+        pattern = self.bundle.pattern
+        data = np.zeros(pattern.entries)
+        for term in self.terms:
+            if not term.kernels.hessian.is_zero():
+                term.require("hessian", "blocks", q, data, term.table.blocks(pattern, by_block))
+        return pattern.blocked(data) if by_block else pattern.by_rows(data)
+
+    def survey(self, q: np.ndarray) -> Survey | None:
+        """None where the action or its gradient is not finite."""
+        m = self.fibre.width
+        out = np.zeros((len(q), 3 * m + 2))
+        if not all(term.run("survey", "vertices", q, out) for term in self.terms):
+            return None
+        values, sizes = out[:, -2], out[:, m : 2 * m]
+        with np.errstate(over="ignore", invalid="ignore"):
+            noise = EPSILON * (out[:, -1].sum() + 8 * np.abs(values).sum())
+        if not noise < 1e270:
+            return None
+        noises = EPSILON * (out[:, 2 * m : 3 * m] + sizes)
+        return Survey(float(values.sum()), float(noise), out[:, :m].copy(), sizes.copy(), noises)
+
+    def fault(self, q: np.ndarray) -> str:
+        """Say why there is no survey at a state."""
+        out = np.zeros((len(q), 3 * self.fibre.width + 2))
+        for term in self.terms:
+            if not term.run("survey", "vertices", q, out):
+                return term.fault("gradient", q)
+        return "The action overflows."

@@ -1,0 +1,147 @@
+"""The discrete Noether theorem: the currents of a generator through any domains."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..compiler.trace import definition
+from ..compiler.traced import traced
+from ..errors import DensityError, DiscreteFieldError, MeshError, choices
+from ..mesh.groups import make_group, regions, select
+from ..mesh.mesh import Mesh
+from ..topology.rows import incidence
+from .action import Action, Bundle
+from .parameters import Parameter
+
+
+class Domains(NamedTuple):
+    """Named sets of cells, which may overlap."""
+
+    names: list[Any]
+    members: sp.csr_array  # domains by cells
+
+
+class Currents(NamedTuple):
+    """One entry a domain, and `frontier`: domains by vertices, the current at frontier vertices."""
+
+    flux: np.ndarray
+    reaction: np.ndarray
+    source: np.ndarray
+    scale: np.ndarray
+    frontier: sp.csr_array
+
+
+def make_domains(mesh: Mesh, domains: Any) -> Domains:
+    """The domains that a `domains=` argument means."""
+    count = len(mesh.volumes)
+    if domains is None:
+        domains = regions(mesh) or {"all": None}
+    if isinstance(domains, str):
+        domains = [domains]
+    if not isinstance(domains, Mapping):
+        labels = np.asarray(domains)
+        if labels.shape == (count,):
+            names, which = np.unique(labels, return_inverse=True)
+            return Domains(names.tolist(), incidence(which[:, None], len(names)).T.tocsr())
+        if labels.dtype.kind != "U" or labels.ndim != 1:
+            raise MeshError(
+                f"The domains have shape {labels.shape}. Give a dict of names to cell groups, a "
+                f"list of regions' names, or one label for each of the {count} cells."
+            )
+        domains = {name: name for name in labels.tolist()}
+    if not domains:
+        raise MeshError("The dict of domains is empty. Leave it out to get the named regions.")
+    cells = []
+    for name, on in domains.items():
+        if isinstance(on, np.ndarray):
+            on = make_group(mesh, on, f"The domain {name!r}")
+        groups = select(mesh, on)
+        if groups[-1].dim != mesh.dim:
+            raise MeshError(
+                f"The domain {name!r} has dimension {groups[-1].dim}, and a domain is made of "
+                f"cells, of dimension {mesh.dim}. For a support, ask for its reaction."
+            )
+        cells.append(groups[0].indices)
+    starts = np.cumsum([0, *map(len, cells)])
+    members = np.ones(starts[-1], dtype=np.int32), np.concatenate(cells), starts
+    return Domains(list(domains), sp.csr_array(members, shape=(len(cells), count)))
+
+
+def generator(
+    bundle: Bundle, symmetry: Any, q: np.ndarray, parameters: Mapping[str, Parameter]
+) -> np.ndarray:
+    """A symmetry's tangent vector at each vertex, shape (vertices, width)."""
+    fibre = bundle.fibre
+    function = (lambda: symmetry) if isinstance(symmetry, Mapping) else symmetry
+
+    def flatten(result: Any) -> Any:
+        if not isinstance(result, Mapping):
+            raise DensityError(
+                f"A symmetry returns a dict of tangent vectors by field, as in "
+                f"{{{next(iter(fibre.fields))!r}: ...}}.{definition(function, returning=True)}"
+            )
+        vector = traced(np.zeros(fibre.width))
+        for name, value in result.items():
+            if name not in fibre.fields:
+                known = choices(name, fibre.fields, "fields")
+                raise DensityError(f"The symmetry moves {name!r}, which is no field. {known}")
+            entries, shape = traced(value), fibre[name].manifold.tangent_shape
+            if entries.shape != shape and not entries.size == np.prod(shape) == 1:
+                raise DensityError(
+                    f"The symmetry moves {name!r} by shape {entries.shape}, and its tangent "
+                    f"vectors have shape {shape}.{definition(function, returning=True)}"
+                )
+            vector[fibre[name].tangent] = entries.ravel()
+        return vector
+
+    return bundle.evaluate(function, "The symmetry", q, parameters, bundle.vertices, flatten)
+
+
+def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
+    """dL of each cell at each of its corners, shape (cells, corners, width).
+
+    A term on a facet, edge or point counts with the first cell that holds it.
+    """
+    cells = action.mesh._ascending
+    forms = np.zeros((*cells.shape, action.fibre.width))
+    for term in action.terms:
+        group = term.group
+        shares = term.by_cell("gradient", q).reshape(len(group), group.dim + 1, -1)
+        if term.table is action.bundle.cells:
+            forms += shares
+        else:
+            corners = (group._ascending[:, :, None] > cells[group.indices, None]).sum(axis=2)
+            np.add.at(forms, (group.indices[:, None], corners), shares)
+    return forms
+
+
+def currents(
+    mesh: Mesh, forms: np.ndarray, motion: np.ndarray, taken: np.ndarray, domains: Domains
+) -> Currents:
+    """The balance of a generator `motion`, given the part of the EL form that supports take."""
+    cells, vertices = mesh._ascending, len(mesh.points)
+    work = np.einsum("cvi,cvi->cv", forms, motion[cells])
+    if not np.isfinite(work).all():
+        raise DiscreteFieldError("The currents overflow. Scale the generator down.")
+    # One product gives both the current and the number of cells, so that no zero is dropped.
+    sums = (domains.members @ incidence(cells, vertices, work + 1j)).tocsr()
+    sums.sort_indices()
+    domain = np.repeat(np.arange(len(domains.names)), np.diff(sums.indptr))
+    inner = sums.data.imag == np.bincount(cells.ravel())[sums.indices]
+    reactions = np.einsum("vi,vi->v", taken, motion)[sums.indices]
+
+    def total(values: np.ndarray, which: np.ndarray) -> np.ndarray:
+        return np.bincount(domain[which], values[which], len(domains.names)).astype(float)
+
+    starts = np.searchsorted(domain[~inner], np.arange(len(domains.names) + 1))
+    return Currents(
+        flux=total(sums.data.real, ~inner),
+        reaction=total(reactions, inner),
+        source=domains.members @ work.sum(axis=1),
+        scale=domains.members @ np.abs(work).sum(axis=1),
+        frontier=sp.csr_array((sums.data.real[~inner], sums.indices[~inner], starts), sums.shape),
+    )

@@ -1,0 +1,94 @@
+"""A user's function of one point, traced once into an expression in the 1-jet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from casadi import SX
+
+from ..compiler import trace
+from ..compiler.calculus import Jet
+from ..compiler.traced import column, symbols
+from ..errors import DensityError
+from ..mesh.groups import Group, has_normals
+from .fibre import RESERVED, Fibre
+from .parameters import Parameter
+
+
+class Formula:
+    """An expression in the values and gradients of named quantities at one point.
+
+    Attributes
+    ----------
+    shape : tuple
+        The shape of the result.
+    shapes : dict
+        The shape of each quantity that the function takes.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        what: str,
+        fibre: Fibre,
+        parameters: Mapping[str, Parameter],
+        group: Group,
+        convert: Callable[[Any], Any] = lambda result: result,
+    ) -> None:
+        self.function, self.what = function, what
+        ambient = group._mesh.points.shape[1]
+        known = {field.name: field.manifold.shape for field in fibre}
+        known |= {name: parameter.shape for name, parameter in parameters.items()}
+        known |= {name: () if name == "t" else (ambient,) for name in RESERVED}
+        self.shapes = {name: known[name] for name in trace.arguments(function, known, what)}
+        self._check_directions(group)
+
+        values = {name: symbols(name, shape) for name, shape in self.shapes.items()}
+        self._values = {name: column(value) for name, value in values.items()}
+        self._gradients = {
+            name: SX.sym(f"grad_{name}", value.numel(), ambient)
+            for name, value in self._values.items()
+            if name not in ("normal", "tangent")
+        }
+        directions = [v for name, v in self._values.items() if name not in self._gradients]
+        jet = Jet(
+            ca.vertcat(SX(0, 1), *(self._values[name] for name in self._gradients)),
+            ca.vertcat(SX(0, ambient), *self._gradients.values()),
+            ca.veccat(SX(0, 1), *self._gradients.values(), *directions),
+            group.dim,
+        )
+        returned = convert(trace.call(function, values, jet, what[0].lower() + what[1:]))
+        result = trace.as_array(returned, function, what)
+        self.shape = result.shape
+        inputs = [*self._values.values(), *self._gradients.values()]
+        try:
+            self._function = ca.Function("formula", inputs, [ca.cse(column(result))])
+        except RuntimeError:
+            raise DensityError(
+                f"{what} uses a traced value that was kept from another call. Compute it from the "
+                f"arguments.{trace.definition(function)}"
+            ) from None
+
+    def __call__(self, values: Mapping[str, Any], gradients: Mapping[str, Any]) -> SX:
+        """The result as a column. A gradient left out is zero."""
+        inputs = [column(values[name]) for name in self._values]
+        for name, symbol in self._gradients.items():
+            entries = column(gradients.get(name, np.zeros(symbol.shape)))
+            inputs.append(entries.reshape(symbol.shape[::-1]).T)
+        return self._function.call(inputs)[0]
+
+    def _check_directions(self, group: Group) -> None:
+        lacking = {
+            "normal": None if has_normals(group) else "facets and surfaces",
+            "tangent": None if group.dim == 1 else "lines",
+        }
+        for name, home in lacking.items():
+            if home and name in self.shapes:
+                raise DensityError(
+                    f"{self.what} takes {name!r}, which exists on {home}, and these cells have "
+                    f"dimension {group.dim}. Choose other cells with `on=`."
+                    f"{trace.definition(self.function)}"
+                )

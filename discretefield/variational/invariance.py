@@ -1,0 +1,127 @@
+"""Which combinations of motions leave each cell's Lagrangian unchanged.
+
+The work dL(D) of every candidate D is taken on sample cells, in states that range over many powers
+of ten, and is compared with a bound on its own rounding error. So no unit plays a part, and a term
+that breaks a symmetry is seen however small it is, in the samples where it stands alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..compiler.schedule import Share
+from .action import EPSILON
+from .motions import Motions
+from .term import BoundTerm
+
+SAMPLES = 2048
+
+
+def invariant(
+    terms: Sequence[BoundTerm],
+    motions: Motions,
+    q: np.ndarray,
+    within: np.ndarray | None = None,
+    loads_allowed: bool = False,
+) -> np.ndarray:
+    """A basis, in columns, of the combinations that do no work in any state.
+
+    `within` is a mask of the vertices whose cells count. With `loads_allowed`, the work need only
+    be the same in every state, as that of a dead load is along a translation.
+    """
+    random = np.random.default_rng(0)
+    works, noises = [np.zeros((0, len(motions.items)))], [np.zeros((0, len(motions.items)))]
+    for term in terms:
+        rows = _sample_rows(term, within, random)
+        if len(rows) == 0:
+            continue
+        corners = term.group._ascending[rows]
+        work, noise = _work(term, motions, rows, _states(motions, q[corners], term, rows, random))
+        if loads_allowed:
+            reference, its_noise = _work(term, motions, rows, q[corners])
+            with np.errstate(all="ignore"):
+                work, noise = work - reference, noise + its_noise
+        usable = (abs(work) < 1e150).all(axis=1) & (noise < 1e150).all(axis=1)
+        usable &= noise.max(axis=1) > 1e-150
+        works.append(work[usable])
+        noises.append(noise[usable])
+    return _null_space(np.vstack(works), np.vstack(noises), motions.amplitudes())
+
+
+def _sample_rows(
+    term: BoundTerm, within: np.ndarray | None, random: np.random.Generator
+) -> np.ndarray:
+    """Cells spread over the term, and those where a parameter or a coordinate is extreme."""
+    table = term.group._ascending
+    rows = np.arange(len(table)) if within is None else np.flatnonzero(within[table[:, 0]])
+    if len(rows) == 0:
+        return rows
+    columns = [array[rows] for array in term.by_row if len(array) > 1]
+    for array in (term.group._mesh.points, *term.by_vertex):
+        columns += [array[corner] for corner in table[rows].T]
+    extremes = [pick(array, axis=0) for array in columns for pick in (np.argmin, np.argmax)]
+    spread = np.resize(random.permutation(len(rows))[:SAMPLES], SAMPLES)
+    return rows[np.concatenate([spread, np.unique(np.concatenate(extremes)).repeat(16)])]
+
+
+def _states(
+    motions: Motions, q: np.ndarray, term: BoundTerm, rows: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
+    """Values at the corners of each sample: the given ones or none, plus a shift and a slope."""
+    count, corners, _ = q.shape
+    points = term.group._mesh.points[term.group._ascending[rows]]
+    arms = (points - points[:, :1]) / motions.length
+
+    def sizes(lowest: float, highest: float, chance: float) -> np.ndarray:
+        wide = random.uniform(lowest, highest, count)
+        powers = np.where(random.random(count) < 0.5, wide, random.uniform(-2, 0.5, count))
+        return (10**powers * (random.random(count) < chance))[:, None, None]
+
+    state, units = q.copy(), motions.units()
+    flat = random.random(count) < 0.25
+    state[flat] = state[flat, :1]
+    for field in motions.fibre:
+        width = field.tangent.stop - field.tangent.start
+        shift = sizes(-12, 12, 0.8) * random.normal(size=(count, 1, width))
+        slope = sizes(-12, 6, 0.9) * (arms @ random.normal(size=(count, arms.shape[2], width)))
+        step = (shift + slope * ~flat[:, None, None]) * units[field.tangent]
+        state[:, :, field.stored] += step
+    return state
+
+
+def _work(
+    term: BoundTerm, motions: Motions, rows: np.ndarray, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """dL(D) for each sample and motion, and a bound on its error in units of machine epsilon."""
+    count, corners, _ = state.shape
+    vertices = term.group._ascending[rows].ravel()
+    points, q = term.group._mesh.points[vertices], state.reshape(len(vertices), -1)
+    # Every sample has corners of its own.
+    table = np.arange(len(vertices), dtype=np.int32).reshape(count, corners)
+    out = np.empty((count, 2, corners * motions.fibre.width))
+    term.kernels.kernel("probe", "rows")(
+        [Share(np.arange(count, dtype=np.int32), table)],
+        [points, q, *(array[vertices] for array in term.by_vertex)],
+        [array if len(array) == 1 else array[rows] for array in term.by_row],
+        out,
+    )
+    vectors = motions.at(q, points).reshape(count, out.shape[2], -1)
+    with np.errstate(all="ignore"):
+        work = np.einsum("si,sik->sk", out[:, 0], vectors)
+        return work, np.einsum("si,sik->sk", abs(out[:, 0]) + out[:, 1], abs(vectors))
+
+
+def _null_space(work: np.ndarray, noise: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """The combinations whose work is within the noise in every sample."""
+    if len(work) == 0:
+        return np.diag(amplitudes)
+    columns = amplitudes.copy()
+    for _ in range(4):
+        peaks = (noise * columns / (noise @ columns)[:, None]).max(axis=0)
+        # Only a motion that others drown in every sample is scaled up.
+        columns /= np.where((peaks > 0) & (peaks < 1e-3), peaks, 1.0)
+    scaled = np.vstack([work * columns / (noise @ columns)[:, None], np.zeros((len(columns),) * 2)])
+    _, values, vectors = np.linalg.svd(scaled, full_matrices=False)
+    return columns[:, None] * vectors[values < 8 * EPSILON * np.sqrt(len(scaled))].T

@@ -1,0 +1,135 @@
+"""The rigid motions of the fibre: the candidates among which symmetries are sought."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import numbers
+from ..manifolds.euclidean import Euclidean, rotations
+from .action import Bundle
+from .fibre import Field
+
+# A Euclidean field with more components has too many rotations to try.
+MAX_ROTATED = 12
+
+
+class Motion(NamedTuple):
+    """One generator, which moves one field."""
+
+    field: Field
+    name: str
+    vector: Callable[[Any, Any], Any]  # of the field's values and the points
+    of_points: bool = False  # it turns the points x, as the displacement x + u needs
+
+
+class Motions:
+    """The Killing fields of each field, and for a vector field the rotations of the points."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.fibre, points = bundle.fibre, bundle.mesh.points
+        self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        self.length = float(np.ptp(points, axis=0).max())
+        self.items: list[Motion] = []
+        for field in self.fibre:
+            manifold = field.manifold
+            for name, killing in manifold.killing_fields().items():
+                if manifold.dim <= MAX_ROTATED or not name.startswith("rotation"):
+                    self.items.append(Motion(field, name, partial(_of_values, killing)))
+            if self.is_spatial(field):
+                for name, matrix in rotations(manifold.dim).items():
+                    turn = partial(_of_points, matrix[:, : len(self.centre)], self.centre)
+                    self.items.append(Motion(field, name, turn, True))
+
+    def is_spatial(self, field: Field) -> bool:
+        """Whether a field could be a displacement or a position."""
+        shape = field.manifold.shape
+        vector = isinstance(field.manifold, Euclidean) and shape in ((2,), (3,))
+        return vector and shape[0] >= len(self.centre)
+
+    def at(self, q: np.ndarray, points: np.ndarray, combinations: Any = None) -> np.ndarray:
+        """Shape (points, width, motions), or with one column for each of `combinations`."""
+        weights = np.eye(len(self.items)) if combinations is None else combinations
+        result = np.zeros((len(q), self.fibre.width, weights.shape[1]))
+        values = self.fibre.values(q)
+        for motion, row in zip(self.items, weights, strict=True):
+            for j in np.flatnonzero(row):
+                vector = motion.vector(values[motion.field.name], points)
+                result[:, motion.field.tangent, j] += row[j] * vector.reshape(len(q), -1)
+        return result
+
+    def units(self) -> np.ndarray:
+        """For each column of a tangent vector, a size that compares with a turn of one radian."""
+        units = np.ones(self.fibre.width)
+        for field in filter(self.is_spatial, self.fibre):
+            units[field.tangent] = self.length
+        return units
+
+    def amplitudes(self) -> np.ndarray:
+        """For each motion, a multiple that compares with a turn of one radian."""
+        units = self.units()
+        return np.array(
+            [units[m.field.tangent.start] if "translation" in m.name else 1.0 for m in self.items]
+        )
+
+    def tidy(self, basis: np.ndarray) -> np.ndarray:
+        """The reduced echelon form of a basis of combinations: as few motions in each as can be."""
+        amplitudes = self.amplitudes()
+        rows = (basis / amplitudes[:, None]).T
+        rows = np.linalg.qr(rows.T)[0].T
+        order = np.argsort(["translation" in motion.name for motion in self.items], kind="stable")
+        pivots: list[int] = []
+        for column in order:
+            done = len(pivots)
+            if done < len(rows) and abs(rows[done:, column]).max() > 1e-6:
+                best = done + np.argmax(abs(rows[done:, column]))
+                rows[[done, best]] = rows[[best, done]]
+                pivot = rows[done] / rows[done, column]
+                rows -= np.outer(rows[:, column], pivot)
+                rows[done] = pivot
+                pivots.append(column)
+        whole = np.round(rows)
+        rows = np.where(abs(rows - whole) < 1e-12, whole, rows) * amplitudes
+        return (rows / amplitudes[pivots, None])[np.argsort(pivots)].T
+
+    def describe(self, combination: np.ndarray) -> str:
+        """A combination in words, such as "rotation of r and R about z"."""
+        parts: dict[tuple[str, str], list[str]] = {}
+        sizes = abs(combination / self.amplitudes())
+        weights = np.where(sizes > 1e-9 * sizes.max(), combination, 0.0)
+        families: dict[tuple[str, str, bool], list[int]] = {}
+        for i, motion in enumerate(self.items):
+            family = motion.name[:-2] if motion.name[-2:] in (" x", " y", " z") else motion.name
+            families.setdefault((motion.field.name, family, motion.of_points), []).append(i)
+        for (field, family, of_points), members in families.items():
+            if weights[members].any():
+                kind, _, rest = family.partition(" ")
+                axis = _axis(
+                    [self.items[i].name[len(family) + 1 :] for i in members], weights[members]
+                )
+                moved = parts.setdefault((kind, f"{rest} {axis}".strip()), [])
+                if of_points and field in moved:
+                    moved[moved.index(field)] = f"x + {field}"
+                else:
+                    moved.append(f"the points by {field}" if of_points else field)
+        return ", with ".join(
+            f"{kind} of {' and '.join(moved)} {rest}".strip()
+            for (kind, rest), moved in parts.items()
+        )
+
+
+def _axis(names: list[str], weights: np.ndarray) -> str:
+    if np.count_nonzero(weights) == 1:
+        return names[int(np.flatnonzero(weights)[0])]
+    return numbers(np.round(weights / np.linalg.norm(weights), 4))
+
+
+def _of_values(killing: Callable[[Any], Any], values: Any, points: Any) -> Any:
+    return killing(values)
+
+
+def _of_points(matrix: np.ndarray, centre: np.ndarray, values: Any, points: Any) -> Any:
+    return (points - centre) @ matrix.T

@@ -1,0 +1,89 @@
+"""Choosing a renderer that works on this machine, without letting VTK end the process."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+from functools import cache
+
+from ..errors import DiscreteFieldError
+from ..mesh.atomic import PathLike, replacing
+from .scene import INK, Scene
+
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
+
+_PROBE = """
+try:
+    import resource
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+except ImportError:
+    pass
+import vtkmodules.vtkRenderingOpenGL2
+from vtkmodules.vtkRenderingCore import vtkRenderer, vtkRenderWindow
+window = vtkRenderWindow()
+window.SetOffScreenRendering(1)
+window.AddRenderer(vtkRenderer())
+window.Render()
+print(window.GetClassName() if window.SupportsOpenGL() else "")
+"""
+
+
+def vtk_window() -> str:
+    """The class of window in which VTK can render here, or "" if there is none.
+
+    VTK crashes where it finds no display, EGL or OSMesa, so another process tries first.
+    """
+    return _probe(os.environ.get("DISPLAY"), os.environ.get("VTK_DEFAULT_OPENGL_WINDOW"))
+
+
+@cache
+def _probe(*environment: str | None) -> str:
+    try:
+        result = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=60
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
+    return result.stdout.strip().rpartition("\n")[2] if result.returncode == 0 else ""
+
+
+def has_display() -> bool:
+    """Whether VTK can open a window that a user would see."""
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        return False
+    return vtk_window() not in ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
+
+
+def require_display() -> None:
+    if not has_display():
+        raise DiscreteFieldError(
+            "There is no display on which to open a window. Write an image instead, with "
+            'screenshot="picture.png", or --screenshot FILE on the command line.'
+        )
+
+
+def show(scene: Scene, title: str | None, screenshot: PathLike | None) -> None:
+    """Open a window on a scene, or write it to an image file."""
+    if title:
+        scene.notes.insert(0, (title, INK))
+    if screenshot is None:
+        require_display()
+        from .with_vtk import open_window
+
+        open_window(scene)
+        return
+    with replacing(screenshot, IMAGE_SUFFIXES) as draft:
+        if window := vtk_window():
+            from .with_vtk import write_image
+
+            write_image(scene, draft, window)
+        else:
+            from .with_matplotlib import write_plain_image
+
+            write_plain_image(scene, draft)
+            print(
+                "VTK cannot render here, so matplotlib drew a plain picture. For the full one, "
+                "install OSMesa (apt install libosmesa6) or run under xvfb-run.",
+                file=sys.stderr,
+            )
