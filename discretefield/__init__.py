@@ -1,4 +1,4 @@
-"""Variational field theories on meshes: a Lagrangian in NumPy; equilibria and Noether currents out."""
+"""Variational field theories on meshes: a Lagrangian in, solutions and Noether currents out."""
 
 from . import models
 from .compiler.algebra import det, inv, where

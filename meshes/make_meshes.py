@@ -19,15 +19,15 @@ def name(dim, tags, text):
 
 def bracket():
     """An angle bracket with a rib and two bolt holes, in metres, clamped on the plane x = 0."""
-    wall = occ.addBox(0, -0.03, -0.07, 0.012, 0.06, 0.082)
-    arm = occ.addBox(0, -0.03, 0, 0.12, 0.06, 0.012)
-    corners = [occ.addPoint(x, -0.004, z) for x, z in [(0.012, 0), (0.055, 0), (0.012, -0.05)]]
+    wall = occ.addBox(0, -0.03, -0.012, 0.012, 0.06, 0.082)
+    arm = occ.addBox(0, -0.03, -0.012, 0.12, 0.06, 0.012)
+    corners = [occ.addPoint(x, -0.004, z) for x, z in [(0.012, 0), (0.055, 0), (0.012, 0.05)]]
     sides = [occ.addLine(corners[i - 1], corners[i]) for i in range(3)]
     web = occ.addPlaneSurface([occ.addCurveLoop(sides)])
     rib = [item for item in occ.extrude([(2, web)], 0, 0.008, 0) if item[0] == 3]
     body, _ = occ.fuse([(3, wall)], [(3, arm), *rib])
-    holes = [occ.addCylinder(-0.01, y, -0.045, 0.03, 0, 0, 0.006) for y in (-0.017, 0.017)]
-    holes.append(occ.addCylinder(0.098, 0, -0.01, 0, 0, 0.03, 0.011))
+    holes = [occ.addCylinder(-0.01, y, 0.045, 0.03, 0, 0, 0.006) for y in (-0.017, 0.017)]
+    holes.append(occ.addCylinder(0.098, 0, -0.02, 0, 0, 0.03, 0.011))
     body, _ = occ.cut(body, [(3, hole) for hole in holes])
     cuts = [
         occ.addBox(x, -1, -1, width, 2, 2) for x, width in [(-1, 1.025), (0.025, 0.045), (0.07, 1)]
@@ -56,10 +56,12 @@ def plate():
 
 
 def tube():
-    """The side of a cylinder of radius 1, from z = -0.5 to 0.5."""
+    """The side of a cylinder of radius 1, from z = -0.5 to 0.5, facing outwards."""
     lower = occ.extrude([(1, occ.addCircle(0, 0, -0.5, 1))], 0, 0, 0.5)
     upper = occ.extrude(lower[:1], 0, 0, 0.5)
     occ.synchronize()
+    for surface in (lower[1], upper[1]):
+        gmsh.model.mesh.setReverse(*surface)
     name(2, [lower[1][1]], "lower")
     name(2, [upper[1][1]], "upper")
     for text, z in [("bottom_ring", -0.5), ("top_ring", 0.5)]:

@@ -97,7 +97,7 @@ def _parameters(mesh: Mesh, defaults: Mapping[str, Any], texts: list[str]) -> di
         if "=" in text and name not in defaults:
             known = choices(name, defaults, "parameters")
             raise DiscreteFieldError(f"The model has no parameter {name!r}. {known}")
-        value = _assignment("--param", text, np.shape(defaults.get(name)), spread=False)[1]
+        value = _assignment("--param", text, np.shape(defaults.get(name, 0.0)), spread=False)[1]
         if not region:
             values[name] = value
         elif mesh.groups[region].dim != mesh.dim:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def run(options: argparse.Namespace) -> None:
     if solution.free_motions:
         print("nothing holds, and so the mean is zero of:", "; ".join(solution.free_motions))
 
-    generators = {"heat": 1.0}
+    generators: dict[str, Any] = {"heat": 1.0}
     if u.ndim > 1:
         generators = {f"force along {'xyz'[i]}": e for i, e in enumerate(np.eye(u.shape[1]))}
     supports = [

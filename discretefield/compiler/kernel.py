@@ -139,7 +139,7 @@ class _Loop:
         ]
         corners = [[self._owned(self._vertex(r, c)) for r in rows] for c in range(layout.corners)]
         arrays = iter(self.arrays)
-        sources = []
+        sources: list[tuple[str, int, int | str, list[str]]] = []
         for width, array in zip(layout.vertex_widths, arrays, strict=False):
             sources += [(array, width, width, vertices) for vertices in corners]
         ids = [self._index(self.rows, row) for row in rows]

@@ -50,8 +50,8 @@ def passing(where: Callable[..., Any] | None, points: np.ndarray) -> np.ndarray:
         return np.broadcast_to(mask, len(points))
     except (IndexError, ValueError, TypeError) as error:
         raise MeshError(
-            f"The selection failed: {error}. `where` gets x with shape {points.T.shape} and returns "
-            "one truth value a point: write lambda x: (x[0] > 0) & np.isclose(x[1], 1)."
+            f"The selection failed: {error}. `where` gets x with shape {points.T.shape} and "
+            "returns one truth value a point: write lambda x: (x[0] > 0) & np.isclose(x[1], 1)."
         ) from error
 
 

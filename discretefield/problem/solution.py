@@ -191,7 +191,8 @@ class Solution(Mapping[str, np.ndarray]):
         if len(fitting) != 1:
             raise DiscreteFieldError(
                 f"The values have {len(array)} rows, for {counts['vertex']} vertices and "
-                f"{counts['cell']} cells. Give one row each, and mark which with per_vertex or per_cell."
+                f"{counts['cell']} cells. Give one row each, and mark which with per_vertex or "
+                "per_cell."
             )
         return Varying(fitting[0], array)
 

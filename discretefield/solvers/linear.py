@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, lobpcg
 
 from ..variational.action import Action
 from ..variational.motions import Motions
@@ -63,16 +65,18 @@ class Linearization:
         return float(np.linalg.norm(step / self._units))
 
     def softest(self) -> tuple[np.ndarray, float]:
-        """Roughly the lowest eigenvector, and its curvature relative to the diagonal."""
-        vector = np.random.default_rng(0).normal(size=len(self._scale)) * (self._scale > 0)
-        curvature = 1.0
-        for _ in range(40):
-            if not vector.any():
-                break
-            vector = self._solve(vector / np.linalg.norm(vector), 1e-6)
-            previous, curvature = curvature, vector @ (self._matrix @ vector) / (vector @ vector)
-            if self.shift == 0 or abs(curvature - previous) < 0.01 * abs(curvature):
-                break
+        """A direction of least or negative curvature, and that relative to the diagonal."""
+        start = np.random.default_rng(0).normal(1.0, 0.3, len(self._scale)) * (self._scale > 0)
+        if not start.any():
+            return self._unscaled(start), 1.0
+        vector = self._solve(start, 1e-6)
+        # A broad mode that leads downhill is a better way out than the lowest, which may be local.
+        if self.shift and vector @ (self._matrix @ vector) > -1e-3 * self.shift * vector @ vector:
+            inverse = LinearOperator(self._matrix.shape, lambda v: self._solve(v.ravel(), 1e-3))
+            with warnings.catch_warnings(action="ignore"):
+                options = {"M": inverse, "largest": False, "maxiter": 25, "tol": 1e-4 * self.shift}
+                vector = lobpcg(self._matrix, vector[:, None], **options)[1][:, 0]
+        curvature = vector @ (self._matrix @ vector) / (vector @ vector)
         return self._unscaled(vector * np.sign(vector[np.argmax(abs(vector))])), curvature
 
     def _unscaled(self, vector: np.ndarray) -> np.ndarray:

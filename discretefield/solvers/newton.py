@@ -15,8 +15,9 @@ from ..variational.supports import Admissible
 from .gauge import Gauge
 from .linear import LEAST_SHIFT, Linearization, Strategy
 from .search import Path, Point, Unbounded, contract, descend, extend, slope
+from .waypoints import waypoints
 
-# A vertex is judged by the forces that meet there, plus this share of its field's mean.
+# A vertex is judged by the forces that meet there, plus this share of what is usual in its field.
 _QUIET = 1e-4
 # How many steps may follow an uphill one before the energy must be lower than it was.
 _PATIENCE = 6
@@ -59,7 +60,7 @@ class Newton:
         )
         self._linear: Linearization | None = None
         self._largest_gain = 0.0
-        self._short_steps = 0
+        self._caution = 0
         self._boldness = 1.0
 
     def solve(self, q: np.ndarray) -> np.ndarray:
@@ -97,60 +98,74 @@ class Newton:
 
         Setting the values at once would turn the cells beside them inside out.
         """
-        while (gap := self.admissible.gap(point.q)).any():
+        goals = [self.admissible.impose(point.q)]
+        direct = True
+        while goals:
+            if not (gap := self.admissible.gap(point.q, goals[0])).any():
+                del goals[0]
+                continue
             self._check_budget(point)
-            try:
-                linear = self._linearize(point)
-            except DensityError:
-                linear = None
-            step = gap
-            if linear is not None:
-                push = (linear.hessian @ gap.ravel()).reshape(gap.shape)
-                step = gap + linear.step(self._residual(point) + push, 1e-4)
-            reached = self._at(self.admissible.impose(self.action.fibre.retract(point.q, step)))
-            if reached is not None:
-                return self._record(reached, 1.0)
-            path = self._path(point, step)
-            length = next((2.0**-k for k in range(1, 30) if path(2.0**-k) is not None), 0.0)
-            if not length or (reached := path(length / 2)) is None:
-                cause = self.action.fault(self.admissible.impose(point.q))
-                self._fail(f"The prescribed values cannot be reached. {cause}")
-            point = self._record(reached, length / 2)
-            for _ in range(2):
+            step = self._follow(point, gap)
+            moved = self.action.fibre.retract(point.q, step)
+            reached, length = self._at(self.admissible.impose(moved, goals[0])), 1.0
+            if reached is None and direct:
+                goals = waypoints(self.admissible, self._motions, self.action.mesh.points, point.q)
+                direct = False
+                continue
+            if reached is None:
+                path = self._path(point, step)
+                length = next((2.0**-k / 2 for k in range(1, 20) if path(2.0**-k)), 0.0)
+                if not length or (reached := path(length)) is None:
+                    cause = self.action.fault(self.admissible.impose(point.q))
+                    self._fail(f"The prescribed values cannot be reached. {cause}")
+            point = self._record(reached, length)
+            for _ in range(2 * (length < 1 or len(goals) > 1)):
                 if self._error(point)[1] > 1e-3:
                     point = self._advance(point)
         return point
 
+    def _follow(self, point: Point, gap: np.ndarray) -> np.ndarray:
+        """The step of the whole body when its supports move by `gap`."""
+        try:
+            linear = self._linearize(point)
+        except DensityError:
+            return gap
+        push = (linear.hessian @ gap.ravel()).reshape(gap.shape)
+        return gap + linear.step(self._residual(point) + push, 1e-4)
+
     def _advance(self, point: Point) -> Point:
         """One Newton step, or a few that go over a ridge together."""
         step = self._step(point)
-        if self._short_steps >= 2 and (beyond := self._look_ahead(point, step)) is not None:
-            return beyond
-        point, length = self._search(point, step)
-        self._short_steps = self._short_steps + 1 if length < 0.3 else 0
-        return self._record(point, length)
+        safe, length = self._search(point, step)
+        self._caution -= 1
+        if self.settings.minimize and length < 0.5 * self._boldness and self._caution < 0:
+            if (beyond := self._look_ahead(point, step, safe)) is not None:
+                self._boldness = min(1.0, 2 * self._boldness)
+                return beyond
+            self._boldness /= 2
+            self._caution = round(1 / self._boldness)
+        return self._record(safe, length)
 
-    def _look_ahead(self, start: Point, step: np.ndarray) -> Point | None:
-        """Take a long step although it raises the energy, and see whether the next ones repay it.
+    def _look_ahead(self, start: Point, step: np.ndarray, safe: Point) -> Point | None:
+        """Take a long step although it raises the energy, and see if the next ones beat `safe`.
 
         A slender body turns along a narrow curved valley. A straight step stretches it, so that a
         monotone search would creep.
         """
-        path, length = self._path(start, step), self._boldness
-        while (point := path(length)) is None and length > 1e-3:
-            length /= 2
+        point, length = self._path(start, step)(self._boldness), self._boldness
         for _ in range(_PATIENCE):
             if point is None:
                 break
             self._record(point, length)
-            if point.survey.action < start.survey.action - start.survey.action_noise:
-                self._boldness = min(1.0, 2 * self._boldness)
+            if point.survey.action < safe.survey.action - safe.survey.action_noise:
                 return point
-            further = self._step(point)
-            found = descend(point, further, self._path(point, further), np.inf)
+            try:
+                further = self._step(point)
+                found = descend(point, further, self._path(point, further), np.inf)
+            except (DensityError, Unbounded):
+                break
             point, length = found or (None, 0.0)
-        self._boldness /= 4
-        self._short_steps = 0
+        self._linear = None
         return None
 
     def _step(self, point: Point) -> np.ndarray:
@@ -187,53 +202,46 @@ class Newton:
         return found
 
     def _check_bounded(self, point: Point, step: np.ndarray, linear: Linearization) -> None:
-        """A linear problem whose Hessian is not definite has a minimum only if no load drives it."""
+        """A linear problem with a singular Hessian has a minimum only if no load drives it."""
         if self.settings.minimize and linear.shift > 1e3 * LEAST_SHIFT:
             along = self._along(linear.softest()[0])
             self._fail(f"The energy has no minimum: it curves downwards {along}. {_SIGNS}")
         if linear.shift * linear.size(step) ** 2 > 0.5 * abs(slope(point, step)):
             self._fail(
-                f"Nothing resists a free motion that the loads drive, {self._along(step)}. Hold it "
+                f"The loads drive the body {self._along(step)}: a free motion. Hold it "
                 "with fix, or look for a hinge, a loose part or a zero stiffness there."
             )
 
     def _settled(self, point: Point) -> Point | None:
         """The solution, if the point is one or lacks only a touch by the last linearization."""
         tolerance = self.settings.tolerance
-        error, excess = self._error(point)
-        if error <= tolerance:
-            return point
-        if (vanished := self._vanished(point)) is not None:
-            return vanished
-        if self._linear is None or not (excess <= tolerance or self.action.quadratic):
-            return point if excess <= tolerance and self._linear is None else None
-        # The bound on the noise is generous, so what lies within it is still worth removing.
         for _ in range(8):
-            step = self._linear.step(
-                self._residual(point), np.clip(0.03 * tolerance / error, 1e-6, 1e-2)
-            )
-            gain = abs(slope(point, step))
-            better = self._path(point, step)(1.0)
-            # Far along a free motion the noise hides the load, but the steps do not shrink.
-            if better is None or (
-                len(self.history) > 2
-                and gain > 1e-4 * self._largest_gain > 0
-                and not self._calm(point, step)
-            ):
-                return None
-            quiet = excess <= tolerance
-            previous, (error, excess) = point, self._error(better)
-            point = better
-            if error <= tolerance or (quiet and excess <= tolerance):
+            error, excess = self._error(point)
+            if error <= tolerance:
                 return point
-            if quiet:
-                return previous
+            if excess <= tolerance and self._linear is None:
+                try:
+                    self._linearize(point)
+                except DensityError:
+                    return point
             if (vanished := self._vanished(point)) is not None:
                 return vanished
+            if self._linear is None or not (excess <= tolerance or self.action.quadratic):
+                return None
+            # The bound on the noise is generous, so what lies within it is still worth removing.
+            accuracy = np.clip(0.03 * tolerance / error, 1e-6, 1e-2)
+            step = self._linear.step(self._residual(point), accuracy)
+            better = self._path(point, step)(1.0)
+            # Far along a free motion the noise hides the load, but the steps do not shrink.
+            large = abs(step).max() > 1e-9 * abs(self._first).max()
+            if better is None or (
+                large and abs(slope(point, step)) > 1e-4 * self._largest_gain > 0
+            ):
+                return None
+            if excess <= tolerance:
+                return better if self._error(better)[1] <= tolerance else point
+            point = better
         return None
-
-    def _calm(self, point: Point, step: np.ndarray) -> bool:
-        return bool(abs(step).max() <= 1e-9 * abs(self._first).max())
 
     def _vanished(self, point: Point) -> Point | None:
         """Try exactly zero for fields that have shrunk towards it, where no force sets a scale."""
@@ -302,10 +310,12 @@ class Newton:
 
     def _relative(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Each unknown's residual relative to its scale, and the part of it that is not noise."""
-        residual, scale = abs(self._residual(point)), point.survey.scale.copy()
+        residual, scale = abs(self._residual(point)), point.survey.scale * ~self.admissible.held
         noise = point.survey.noise.copy()
         for field in self.action.fibre:
-            scale[:, field.tangent] += _QUIET * scale[:, field.tangent].mean() + 1e-300
+            own = scale[:, field.tangent]
+            usual = max(np.median(own[:: len(own) // 5000 + 1]), _QUIET * own.mean())
+            own += _QUIET * usual + 1e-300
             if self.gauge.pieces:
                 noise[:, field.tangent] += noise[:, field.tangent].mean()
         return residual / scale, np.maximum(residual - 2 * noise, 0) / scale

@@ -33,7 +33,7 @@ def slope(point: Point, step: np.ndarray) -> float:
 def descend(
     start: Point, step: np.ndarray, path: Path, longest: float
 ) -> tuple[Point, float] | None:
-    """A point of the path with clearly less energy, and the multiple of the step that reaches it."""
+    """A point of the path with clearly less energy, and the multiple of the step to it."""
     first = slope(start, step)
     blur = float(np.vdot(start.survey.noise, abs(step)))
     length = min(1.0, longest)

@@ -57,9 +57,9 @@ class CellExpression:
         self._state = fibre.retract(state, increment)
         self._dual, volume = _frame(points[1:] - points[0])
 
-        nodes = np.column_stack([quadrature.nodes, quadrature.weights])
+        nodes: Any = np.column_stack([quadrature.nodes, quadrature.weights])
         looped = len(nodes) > max(_UNROLLED, corners)
-        passes = symbols("node", (1, corners + 1)) if looped else np.zeros(0)
+        passes: Any = symbols("node", (1, corners + 1)) if looped else np.zeros(0)
         mean = sum(
             expression(node[-1]) * self._at(node[:-1]) for node in (passes if looped else nodes)
         )

@@ -70,7 +70,7 @@ def _states(
     motions: Motions, q: np.ndarray, term: BoundTerm, rows: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
     """Values at the corners of each sample: the given ones or none, plus a shift and a slope."""
-    count, corners, _ = q.shape
+    count = len(q)
     points = term.group._mesh.points[term.group._ascending[rows]]
     arms = (points - points[:, :1]) / motions.length
 
@@ -80,7 +80,7 @@ def _states(
         return (10**powers * (random.random(count) < chance))[:, None, None]
 
     state, units = q.copy(), motions.units()
-    flat = random.random(count) < 0.25
+    flat = np.less(random.random(count), 0.25)
     state[flat] = state[flat, :1]
     for field in motions.fibre:
         width = field.tangent.stop - field.tangent.start

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,6 +34,9 @@ class Motions:
         self.fibre, points = bundle.fibre, bundle.mesh.points
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.length = float(np.ptp(points, axis=0).max())
+        # Rotations are about the origin, unless it is so far that they pass for translations.
+        if abs(self.centre).max() < 100 * self.length:
+            self.centre[:] = 0
         self.items: list[Motion] = []
         for field in self.fibre:
             manifold = field.manifold
@@ -86,45 +90,61 @@ class Motions:
             done = len(pivots)
             if done < len(rows) and abs(rows[done:, column]).max() > 1e-6:
                 best = done + np.argmax(abs(rows[done:, column]))
-                rows[[done, best]] = rows[[best, done]]
+                rows[done], rows[best] = rows[best].copy(), rows[done].copy()
                 pivot = rows[done] / rows[done, column]
                 rows -= np.outer(rows[:, column], pivot)
                 rows[done] = pivot
-                pivots.append(column)
+                pivots.append(int(column))
         whole = np.round(rows)
         rows = np.where(abs(rows - whole) < 1e-12, whole, rows) * amplitudes
-        return (rows / amplitudes[pivots, None])[np.argsort(pivots)].T
+        return (rows / amplitudes[pivots][:, None])[np.argsort(pivots)].T
 
     def describe(self, combination: np.ndarray) -> str:
         """A combination in words, such as "rotation of r and R about z"."""
-        parts: dict[tuple[str, str], list[str]] = {}
         sizes = abs(combination / self.amplitudes())
         weights = np.where(sizes > 1e-9 * sizes.max(), combination, 0.0)
-        families: dict[tuple[str, str, bool], list[int]] = {}
-        for i, motion in enumerate(self.items):
-            family = motion.name[:-2] if motion.name[-2:] in (" x", " y", " z") else motion.name
-            families.setdefault((motion.field.name, family, motion.of_points), []).append(i)
-        for (field, family, of_points), members in families.items():
-            if weights[members].any():
-                kind, _, rest = family.partition(" ")
-                axis = _axis(
-                    [self.items[i].name[len(family) + 1 :] for i in members], weights[members]
-                )
-                moved = parts.setdefault((kind, f"{rest} {axis}".strip()), [])
-                if of_points and field in moved:
-                    moved[moved.index(field)] = f"x + {field}"
-                else:
-                    moved.append(f"the points by {field}" if of_points else field)
+        families: dict[tuple[str, str, bool], dict[str, float]] = {}
+        for motion, weight in zip(self.items, weights, strict=True):
+            family, axis = re.sub(" ([xyz])$", r"|\1", motion.name).partition("|")[::2]
+            families.setdefault((family, motion.field.name, motion.of_points), {})[axis] = weight
+        families = {key: axes for key, axes in families.items() if any(axes.values())}
+        through = self._pivot(families)
+        parts: dict[tuple[str, str], list[str]] = {}
+        for (family, field, of_points), axes in sorted(families.items(), key=lambda f: f[0][0]):
+            kind, _, rest = family.partition(" ")
+            moved = parts.setdefault((kind, f"{rest} {_axis(axes)}{through}".strip()), [])
+            if of_points and field in moved:
+                moved[moved.index(field)] = f"x + {field}"
+            else:
+                moved.append(f"{field} (linearized)" if of_points else field)
         return ", with ".join(
             f"{kind} of {' and '.join(moved)} {rest}".strip()
             for (kind, rest), moved in parts.items()
         )
 
+    def _pivot(self, families: dict[tuple[str, str, bool], dict[str, float]]) -> str:
+        """Fold a translation into the rotation whose axis it shifts, and say where that axis is."""
+        for family, field, of_points in sorted(families, key=lambda key: not key[2]):
+            if family == "rotation about" and self.is_spatial(self.fibre[field]):
+                keys = (family, field, of_points), ("translation along", field, False)
+                turn, shift = (
+                    np.array([families.get(k, {}).get(a, 0.0) for a in "xyz"]) for k in keys
+                )
+                if abs(turn @ shift) > 1e-9 * np.linalg.norm(turn) * np.linalg.norm(shift):
+                    break
+                families.pop(keys[1], None)
+                point = np.cross(turn, shift) / (turn @ turn)
+                point[: len(self.centre)] += self.centre * of_points
+                return f" through {numbers(point[: self.fibre[field].manifold.dim])}" * bool(
+                    point.any()
+                )
+        return ""
 
-def _axis(names: list[str], weights: np.ndarray) -> str:
-    if np.count_nonzero(weights) == 1:
-        return names[int(np.flatnonzero(weights)[0])]
-    return numbers(np.round(weights / np.linalg.norm(weights), 4))
+
+def _axis(axes: dict[str, float]) -> str:
+    used = [axis for axis, weight in axes.items() if weight]
+    weights = np.array(list(axes.values()))
+    return used[0] if len(used) == 1 else numbers(np.round(weights / np.linalg.norm(weights), 4))
 
 
 def _of_values(killing: Callable[[Any], Any], values: Any, points: Any) -> Any:

@@ -12,12 +12,14 @@ from ..errors import DiscreteFieldError
 from ..mesh.groups import label, selected_vertices
 from ..mesh.values import at_vertices
 from .action import Bundle
+from .fibre import Field
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
     """Values for some columns of the state at some vertices."""
 
+    field: Field
     vertices: np.ndarray
     columns: np.ndarray
     values: np.ndarray
@@ -36,7 +38,7 @@ def make_support(bundle: Bundle, name: str, value: Any, on: Any, components: Any
     values = values.reshape(len(vertices), -1)
     if values.shape[1] != len(chosen):
         values = values[:, chosen]
-    return Support(vertices, field.stored.start + chosen, values.copy())
+    return Support(field, vertices, field.stored.start + chosen, values.copy())
 
 
 def _components(name: str, shape: tuple[int, ...], components: Any) -> np.ndarray:
@@ -69,13 +71,13 @@ class Admissible:
             self.holder[place], self._values[place] = i, support.values
         self.held = self.holder >= 0
 
-    def impose(self, q: np.ndarray) -> np.ndarray:
-        """The state with its prescribed values."""
-        return np.where(self.held, self._values, q)
+    def impose(self, q: np.ndarray, goal: np.ndarray | None = None) -> np.ndarray:
+        """The state with its prescribed values, or with those of `goal` in their place."""
+        return np.where(self.held, self._values if goal is None else goal, q)
 
-    def gap(self, q: np.ndarray) -> np.ndarray:
-        """The tangent vector from a state to its prescribed values."""
-        return self.impose(q) - q
+    def gap(self, q: np.ndarray, goal: np.ndarray) -> np.ndarray:
+        """The tangent vector that brings the held values of a state to those of `goal`."""
+        return self.impose(q, goal) - q
 
     def taken(self, residual: np.ndarray, vertices: np.ndarray | None = None) -> np.ndarray:
         """The part of the EL form that supports take, or that those on given vertices take.

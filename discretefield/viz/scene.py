@@ -47,7 +47,7 @@ class ColourBar:
     def digits(self) -> int:
         """Enough significant digits to tell the labels apart."""
         low, high = self.limits
-        return int(np.clip(3 + np.log10(max(abs(low), abs(high)) / (high - low)), 3, 10))
+        return int(np.clip(3 + np.log10(max(abs(low), abs(high)) / (high - low)), 4, 10))
 
 
 @dataclass

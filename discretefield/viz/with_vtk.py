@@ -79,8 +79,6 @@ def draw(scene: Scene, plotter: Any) -> None:
     plotter.reset_camera_clipping_range()
     if not flat:
         plotter.add_axes(color=INK, viewport=(0, 0, 0.14, 0.18))
-    if any(shape.opacity < 1 for shape in scene.shapes):
-        plotter.enable_depth_peeling(8)
 
 
 def _add_shape(plotter: Any, scene: Scene, shape: Shape, points: np.ndarray, lit: bool) -> None:
@@ -111,6 +109,7 @@ def _add_shape(plotter: Any, scene: Scene, shape: Shape, points: np.ndarray, lit
         **{"title_font_size": 18, "label_font_size": 16, "color": INK, "n_labels": 5},
         fmt=f"%.{bar.digits}g",
     )
+    actor.SetVerticalTitleSeparation(12)
     for text in (actor.GetTitleTextProperty(), actor.GetLabelTextProperty()):
         text.SetFontFamily(4)  # VTK_FONT_FILE
         text.SetFontFile(_FONT)

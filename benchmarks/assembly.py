@@ -1,0 +1,58 @@
+"""The neo-Hookean residual and Hessian on 196,608 tetrahedra, beside JAX and FElupe."""
+
+from typing import Any
+
+import felupe
+import jax.numpy as jnp
+import numpy as np
+from jax_peer import assemblers
+from timing import best, compare
+
+import discretefield as df
+
+MU, LAM = 1.0, 2.0
+
+
+def strain_energy(u: Any, mu: Any, lam: Any) -> Any:
+    F = np.eye(3) + df.grad(u)
+    J = df.det(F)
+    return mu / 2 * (np.sum(F * F) - 3) - mu * np.log(J) + lam / 2 * np.log(J) ** 2
+
+
+def with_jax(mesh: df.Mesh, u: np.ndarray) -> tuple[Any, Any]:
+    def energy(v: Any, corners: Any, dual: Any, volume: Any) -> Any:
+        moved = corners + v
+        F = jnp.eye(3) + (dual @ (moved[1:] - moved[0])).T
+        log_j = jnp.log(jnp.dot(F[0], jnp.cross(F[1], F[2])))
+        return volume * (MU / 2 * (jnp.sum(F * F) - 3) - MU * log_j + LAM / 2 * log_j**2)
+
+    x = mesh.points[mesh.cells]
+    duals = np.linalg.inv(x[:, 1:] - x[:, :1])
+    residual, hessian = assemblers(energy, mesh.cells, 3, duals, mesh.volumes)
+    return lambda: residual(u), lambda: hessian(u)
+
+
+def with_felupe(mesh: df.Mesh, u: np.ndarray) -> tuple[Any, Any]:
+    region = felupe.RegionTetra(felupe.Mesh(mesh.points, mesh.cells, "tetra"))
+    field = felupe.FieldContainer([felupe.Field(region, dim=3, values=u.copy())])
+    solid = felupe.SolidBody(felupe.NeoHookeCompressible(mu=MU, lmbda=LAM), field)
+    return lambda: solid.assemble.vector(field).toarray(), lambda: solid.assemble.matrix(field)
+
+
+def main() -> None:
+    mesh = df.box(32)
+    u = 0.05 * np.sin(3 * mesh.points[:, ::-1] + mesh.points)
+    problem = df.Problem(mesh, {"u": df.Euclidean(3)}, strain_energy, {"mu": MU, "lam": LAM})
+    ours = lambda: problem.residual({"u": u})["u"], lambda: problem.hessian({"u": u})
+    peers = {"JAX": with_jax(mesh, u), "FElupe": with_felupe(mesh, u)}
+    for i, work in enumerate(["residual", "Hessian"]):
+        seconds, answer = best(ours[i])
+        times = {}
+        for name, calls in peers.items():
+            times[name], theirs = best(calls[i])
+            assert abs(theirs.reshape(answer.shape) - answer).max() < 1e-10 * abs(answer).max()
+        compare(f"neo-Hookean {work}", seconds, times)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+import meshio
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from samples import ROOT
+
+from discretefield.cli import main
+from discretefield.cli.demo import scripts
+
+PLATE = str(ROOT / "meshes" / "plate.msh")
+HEAT = ["solve", PLATE, "--model", "poisson"]
+
+
+def test_info(capsys):
+    assert main(["info", PLATE]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert {"Betti numbers 1, 0, 0", "area 2", "hot 3 1 20"} <= set(lines)
+
+
+def test_solve_writes_its_table_and_files(tmp_path, capsys):
+    files = ["--out", str(tmp_path / "u.vtu"), "--screenshot", str(tmp_path / "u.png")]
+    params = ["--param", "conductivity:copper=4", "--param", "conductivity:steel=4"]
+    assert main([*HEAT, "--fix", "cold=1", "--load", "hot=8", *params, *files]) == 0
+    out = capsys.readouterr().out
+    assert "defect" in out and "copper" in out and "reaction on cold: -8" in out
+    data = meshio.read(tmp_path / "u.vtu")
+    np.testing.assert_allclose(data.point_data["u"], 5 - 2 * data.points[:, 0])
+    assert imread(tmp_path / "u.png").std() > 0.1
+
+
+def test_solve_a_solid_with_free_components(capsys):
+    options = [
+        "--fix",
+        "hot=0",
+        "--fix",
+        "cold=0.5,_",
+        "--param",
+        "poisson=0",
+        "--param",
+        "young=4",
+    ]
+    assert main(["solve", PLATE, "--model", "linear-elasticity", *options]) == 0
+    assert "reaction on cold: 1\n" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["info", "absent.msh"], "no such file"),
+        ([*HEAT, "--fix", "hott=1"], "'copper', 'steel', 'hot', 'cold'"),
+        ([*HEAT, "--fix", "hot"], "NAME=VALUE"),
+        ([*HEAT, "--fix", "hot=nan"], "NAME=VALUE"),
+        ([*HEAT, "--fix", "hot=1,5"], "decimals"),
+        ([*HEAT, "--param", "k=1"], "'conductivity'"),
+        ([*HEAT, "--param", "source=1"], "Nothing holds"),
+        ([*HEAT, "--out", "absent/u.vtu"], "does not exist"),
+        (["solve", PLATE, "--model", "heat"], "'poisson'"),
+        (["demo", "braket"], "Did you mean 'bracket'"),
+    ],
+)
+def test_errors_are_one_message(capsys, arguments, words):
+    assert main(arguments) == 1
+    error = capsys.readouterr().err
+    assert error.startswith("error: ") and words in error and error.count("\n") == 1
+
+
+# What each demo must print: closed forms, or the loads that it applies.
+PRINTED = {
+    "bracket": "the clamp exerts 2000 N and -239.9",
+    "heat_flow": "heat let in at the hot side: 2113",
+    "soap_film": "neck radius 0.848",
+}
+
+
+@pytest.mark.parametrize("name", scripts())
+def test_demo(name, tmp_path, capsys):
+    assert main(["demo", name, "--screenshot", str(tmp_path / "a.png")]) == 0
+    assert PRINTED[name] in capsys.readouterr().out
+    assert imread(tmp_path / "a.png").std() > 0.05

@@ -1,0 +1,53 @@
+"""The layers, the cost of importing, and the code in the docs."""
+
+import ast
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from samples import ROOT
+
+from discretefield.cli import main
+
+LAYERS = [
+    *("errors", "topology", "compiler", "manifolds", "mesh", "variational", "solvers", "viz"),
+    *("problem", "models", "cli"),
+]
+
+
+def test_each_layer_imports_only_from_earlier_ones():
+    for rank, layer in enumerate(LAYERS):
+        for file in (ROOT / "discretefield" / layer).rglob("*.py"):
+            depth = len(file.relative_to(ROOT).parts) - 1
+            for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
+                    assert LAYERS.index(node.module.split(".")[0]) <= rank, file
+
+
+def test_heavy_libraries_load_on_first_use():
+    code = "import sys, discretefield; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"pyvista", "meshio", "numba", "matplotlib", "pyamg"} & set(loaded.stdout.split())
+
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        for line in code.replace("\\\n", "").splitlines():
+            if language == "sh" and line.startswith("discretefield "):
+                assert main(shlex.split(line, comments=True)[1:]) == 0
+    prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", prose):
+        assert (page.parent / link).exists(), link
