@@ -1,11 +1,14 @@
 """Variational field theories on meshes: a Lagrangian in, solutions and Noether currents out."""
 
 from . import models
-from .compiler.algebra import det, inv, where
-from .compiler.calculus import curl, div, grad
+from .compiler.algebra import det, hat, inv, vee, where
+from .compiler.calculus import angular_gradient, curl, div, grad
 from .errors import ConvergenceError, DensityError, DiscreteFieldError, MeshError
+from .manifolds.base import Manifold
 from .manifolds.euclidean import Euclidean
-from .mesh.generators import box, interval, rectangle
+from .manifolds.so3 import SO3
+from .manifolds.sphere import Sphere
+from .mesh.generators import box, icosphere, interval, rectangle
 from .mesh.groups import Group
 from .mesh.mesh import Mesh
 from .mesh.read import read_mesh
@@ -14,26 +17,34 @@ from .problem.problem import Problem
 from .problem.solution import Solution
 from .variational.parameters import per_cell, per_vertex
 from .variational.quadrature import Quadrature
+from .variational.symmetry import Symmetry
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "SO3",
     "Balance",
     "ConvergenceError",
     "DensityError",
     "DiscreteFieldError",
     "Euclidean",
     "Group",
+    "Manifold",
     "Mesh",
     "MeshError",
     "Problem",
     "Quadrature",
     "Solution",
+    "Sphere",
+    "Symmetry",
+    "angular_gradient",
     "box",
     "curl",
     "det",
     "div",
     "grad",
+    "hat",
+    "icosphere",
     "interval",
     "inv",
     "models",
@@ -41,5 +52,6 @@ __all__ = [
     "per_vertex",
     "read_mesh",
     "rectangle",
+    "vee",
     "where",
 ]

@@ -66,6 +66,24 @@ def sphere(n):
     return df.Mesh(skin.points / np.linalg.norm(skin.points, axis=1, keepdims=True), skin.cells)
 
 
+def stereographic(x):
+    """A harmonic map of the plane onto the sphere."""
+    square = x[0] ** 2 + x[1] ** 2
+    return np.array([2 * x[0], 2 * x[1], square - 1]) / (square + 1)
+
+
+def scattered(space, count, spread, seed=0, centre=None):
+    """Random points of a manifold, about `spread` from a centre, which is random by default."""
+    random = np.random.default_rng(seed)
+
+    def moved(points, size):
+        vectors = random.normal(0, size, (len(points), *space.tangent_shape))
+        return space.exp(points, space.tangent(points, vectors))
+
+    centre = moved(space.origin[None], 0.7)[0] if centre is None else centre
+    return moved(np.repeat([centre], count, axis=0), spread)
+
+
 def order(errors):
     """The slope of errors on meshes that each halve the size of the last."""
     return -np.polyfit(np.arange(len(errors)), np.log2(errors), 1)[0]

@@ -67,6 +67,9 @@ def test_errors_are_one_message(capsys, arguments, words):
 # What each demo must print: closed forms, or the loads that it applies.
 PRINTED = {
     "bracket": "the clamp exerts 2000 N and -239.9",
+    "director_field": "a ratio of -1.000000000",
+    "hyperbolic_plane": "3 symmetries",
+    "skyrmion": "topological charge -1.000000000",
     "heat_flow": "heat let in at the hot side: 2113",
     "soap_film": "neck radius 0.848",
 }

@@ -1,4 +1,4 @@
-"""From --model, --param, --fix and --load to a problem."""
+"""From --model, --param, and the options for supports and loads, to a problem."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ..variational.parameters import per_cell
 
 
 class Model(NamedTuple):
-    """A model's constructor, and the cell values that are saved with its field `u`."""
+    """A model's constructor, and the cell values that are saved with its fields."""
 
     make: Callable[..., Problem]
     outputs: Mapping[str, Callable[..., Any]]
@@ -27,6 +27,10 @@ MODELS = {
     "poisson": Model(models.poisson, {"heat_flux": models.heat_flux}),
     "linear_elasticity": Model(models.linear_elasticity, {"stress": models.linear_stress}),
     "neo_hookean": Model(models.neo_hookean, {"stress": models.neo_hookean_stress}),
+    "cosserat_solid": Model(models.cosserat_solid, {}),
+    "harmonic_map": Model(models.harmonic_map, {}),
+    "frank_oseen": Model(models.frank_oseen, {}),
+    "chiral_magnet": Model(models.chiral_magnet, {}),
 }
 
 
@@ -37,9 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -
     parser.add_argument(
         "--fix",
         metavar="GROUP=VALUE",
-        help="prescribe the field: inlet=1, clamp=0, or grip=0.1,_,0 to leave a component free",
+        help="prescribe the first field: inlet=1, base=0, wall=normal, or grip=0.1,_,0 to leave a "
+        "component free",
         **repeated,
     )
+    parser.add_argument("--clamp", metavar="GROUP", help="hold every field at rest", **repeated)
+    parser.add_argument(
+        "--slide", metavar="GROUP", help="keep the first field tangent to a wall", **repeated
+    )
+    parser.add_argument("--initial", metavar="VALUE", help="the first field's uniform start")
     parser.add_argument(
         "--load",
         metavar="GROUP=VALUE",
@@ -66,27 +76,39 @@ def make_problem(mesh: Mesh, model: Model, options: argparse.Namespace) -> Probl
     """The problem that the options describe."""
     defaults = dict(model.make(mesh).params)
     problem = model.make(mesh, **_parameters(mesh, defaults, options.param))
-    shape = problem.fields["u"].shape
+    field, space = next(iter(problem.fields.items()))
+    for group in options.slide:
+        problem.slide(field, _group(mesh, group), across="normal")
+    for group in options.clamp:
+        problem.clamp(_group(mesh, group))
     for text in options.fix:
-        group, entries = _assignment("--fix", text, shape, gaps=True)
+        if text.endswith("=normal"):
+            problem.fix(field, "normal", on=_group(mesh, text.removesuffix("=normal")))
+            continue
+        group, entries = _assignment("--fix", text, space.shape, gaps=True)
         held = np.flatnonzero(~np.isnan(entries))
-        problem.fix("u", entries.ravel()[held], on=_group(mesh, group), components=held)
+        problem.fix(field, entries.ravel()[held], on=_group(mesh, group), components=held)
     for text in options.load:
-        group, load = _assignment("--load", text, shape, spread=False)
-        problem.add(_work_of(load), on=_group(mesh, group))
+        group, load = _assignment("--load", text, space.shape, spread=False)
+        problem.load(field, load, on=_group(mesh, group))
     return problem
+
+
+def uniform(problem: Problem, flag: str, text: str | None) -> dict[str, np.ndarray]:
+    """The state in which an option gives the first field's value, if it is there."""
+    field, space = next(iter(problem.fields.items()))
+    return dict([_assignment(flag, f"{field}={text}", space.shape)]) if text else {}
+
+
+def supports(problem: Problem, options: argparse.Namespace) -> dict[str, Any]:
+    """The groups that the options hold, by name."""
+    names = [*options.clamp, *(text.rpartition("=")[0] for text in options.fix), *options.slide]
+    return {name: _group(problem.mesh, name) for name in names}
 
 
 def _group(mesh: Mesh, name: str) -> Any:
     """A group's name, or "boundary" for the whole boundary of a mesh that has no such group."""
     return mesh.boundary() if name == "boundary" and name not in mesh.groups else name
-
-
-def _work_of(force: np.ndarray) -> Callable[[Any], Any]:
-    def load(u: Any) -> Any:
-        return -np.sum(force * u)
-
-    return load
 
 
 def _parameters(mesh: Mesh, defaults: Mapping[str, Any], texts: list[str]) -> dict[str, Any]:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
 
-import numpy as np
-
+from ..manifolds.euclidean import Euclidean
 from ..mesh.atomic import check_target
 from ..mesh.read import read_mesh
 from ..mesh.write import RESULT_SUFFIXES
 from ..problem.terminal import printable
 from ..viz.render import IMAGE_SUFFIXES, require_display
-from .setting import MODELS, add_arguments, chosen_model, make_problem
+from .setting import MODELS, add_arguments, chosen_model, make_problem, supports, uniform
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,29 +28,23 @@ def run(options: argparse.Namespace) -> None:
     if options.show:
         require_display()
     problem = make_problem(read_mesh(options.mesh), model, options)
-    solution = problem.solve()
-    u = solution["u"]
+    solution = problem.solve(uniform(problem, "--initial", options.initial))
     print(f"energy {solution.action:.9g}, after {solution.iterations} Newton steps")
-    print(f"u ranges from {u.min():.6g} to {u.max():.6g}")
+    for name, values in solution.items():
+        print(f"{name} ranges from {values.min():.6g} to {values.max():.6g}")
     if solution.free_motions:
         print("nothing holds, and so the mean is zero of:", "; ".join(solution.free_motions))
 
-    generators: dict[str, Any] = {"heat": 1.0}
-    if u.ndim > 1:
-        generators = {f"force along {'xyz'[i]}": e for i, e in enumerate(np.eye(u.shape[1]))}
-    supports = [
-        name for text in options.fix if (name := text.rpartition("=")[0]) in problem.mesh.groups
-    ]
-    for title, vector in generators.items():
-        balance = solution.balance({"u": vector})
+    for title, balance in solution.balance().items():
         print(f"\nbalance of {title}\n{balance}")
-        for name in dict.fromkeys(supports):
-            print(f"reaction on {printable(name)}: {balance.support(name):.6g}")
+        for name, group in supports(problem, options).items():
+            print(f"reaction on {printable(name)}: {balance.support(group):.6g}")
 
     if options.out:
         solution.save(options.out, model.outputs)
-    warp = "u" if u.ndim > 1 else None
+    field, space = next(iter(problem.fields.items()))
+    warp = field if isinstance(space, Euclidean) and space.shape else None
     if options.screenshot:
-        solution.plot("u", warp=warp, screenshot=options.screenshot)
+        solution.plot(field, warp=warp, screenshot=options.screenshot)
     if options.show:
-        solution.plot("u", warp=warp)
+        solution.plot(field, warp=warp)

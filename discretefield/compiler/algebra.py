@@ -42,6 +42,36 @@ def inv(matrix: Any) -> Any:
     return adjugate * (1 / _determinant(a))
 
 
+def hat(v: Any) -> Any:
+    """The skew matrix of a 3-vector: ``hat(v) @ w`` is the cross product of v and w.
+
+    Examples
+    --------
+    >>> (hat([0.0, 0.0, 1.0]) @ [1.0, 0.0, 0.0]).tolist()
+    [0.0, 1.0, 0.0]
+    """
+    v = traced(v) if is_traced(v) else np.asarray(v, dtype=float)
+    if v.shape[-1:] != (3,):
+        raise DensityError(f"hat needs a 3-vector, and got shape {v.shape}.")
+    result = np.zeros_like(v, shape=(*v.shape, 3))
+    result[..., [2, 0, 1], [1, 2, 0]], result[..., [1, 2, 0], [2, 0, 1]] = v, -v
+    return result
+
+
+def vee(matrix: Any) -> Any:
+    """The 3-vector of a 3 by 3 matrix's skew part: the inverse of `hat`.
+
+    Examples
+    --------
+    >>> vee(hat([1.0, 2.0, 3.0])).tolist()
+    [1.0, 2.0, 3.0]
+    """
+    a = traced(matrix) if is_traced(matrix) else np.asarray(matrix, dtype=float)
+    if a.shape[-2:] != (3, 3):
+        raise DensityError(f"vee needs a 3 by 3 matrix, and got shape {a.shape}.")
+    return (a[..., [2, 0, 1], [1, 2, 0]] - a[..., [1, 2, 0], [2, 0, 1]]) / 2
+
+
 def where(condition: Any, a: Any, b: Any) -> Any:
     """`a` where the condition holds and `b` elsewhere: the `if` of a density.
 

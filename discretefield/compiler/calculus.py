@@ -11,6 +11,7 @@ import numpy as np
 from casadi import SX
 
 from ..errors import DensityError
+from .algebra import vee
 from .traced import column, from_column
 
 
@@ -22,6 +23,8 @@ class Jet:
     gradients: SX  # one row a value, one column a coordinate
     opaque: SX  # symbols whose own derivatives are not known
     dim: int  # of the cells
+    # Each rotation field's symbols, with its `gradients` in the body's frame.
+    frames: tuple[tuple[SX, SX], ...] = ()
 
 
 JET: ContextVar[Jet | None] = ContextVar("jet", default=None)
@@ -88,6 +91,29 @@ def curl(e: Any) -> Any:
         )
     g = np.hstack([g, np.zeros((3, 3 - g.shape[1]))])
     return np.stack([g[2, 1] - g[1, 2], g[0, 2] - g[2, 0], g[1, 0] - g[0, 1]])
+
+
+def angular_gradient(rotation: Any) -> Any:
+    """How fast a rotation turns along each axis, in its own frame, inside a density.
+
+    Column i is vee(Rᵀ ∂R/∂xᵢ): on a rod, the curvatures and the twist.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> problem = df.Problem(df.interval(1), {"R": df.SO3()}, lambda R: angular_gradient(R)[2, 0])
+    >>> round(problem.action({"R": df.SO3().exp(np.eye(3), [[0, 0, 0], [0, 0, 2.0]])}), 12)
+    2.0
+    """
+    jet, entries = _differentiable(rotation, "angular_gradient")
+    if np.shape(rotation) != (3, 3):
+        raise DensityError(
+            f"angular_gradient needs a 3 by 3 rotation, and got shape {np.shape(rotation)}."
+        )
+    for symbols, turning in jet.frames:
+        if ca.is_equal(entries, symbols):
+            return from_column(ca.vec(turning.T), turning.shape)
+    return vee(np.transpose(rotation) @ np.moveaxis(grad(rotation), -1, 0)).T
 
 
 def cell_dimension() -> int:

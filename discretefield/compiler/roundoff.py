@@ -11,11 +11,17 @@ _STEPS = ("lt", "le", "eq", "ne", "and", "or", "not", "sign", "floor", "ceil")
 _EXACT = ("neg", "fabs", "if_else_zero", "fmax", "fmin", "twice")
 
 
-def with_roundoff(tape: Tape, varying: Collection[int], rounded: Collection[int]) -> Tape:
+def with_roundoff(
+    tape: Tape,
+    varying: Collection[int],
+    rounded: Collection[int],
+    of_unit_size: Collection[int] = (),
+) -> Tape:
     """Append a first-order bound on each output's rounding error, in units of machine epsilon.
 
     Every operation that depends on the inputs in `varying` adds one rounding, and those among them
     in `rounded` start with one. The rest is rounded the same way each time, so it adds no noise.
+    Inputs in `of_unit_size` start with the rounding of 1, as the entries of a unit vector do.
     """
     numbering = {instruction: i for i, instruction in enumerate(tape.instructions)}
 
@@ -51,6 +57,8 @@ def with_roundoff(tape: Tape, varying: Collection[int], rounded: Collection[int]
         name, values = instruction[0], operands(instruction)
         if name == "input" and instruction[1] in varying:
             errors[value] = size(value) if instruction[1] in rounded else emit("const", 0.0)
+            if instruction[1] in of_unit_size:
+                errors[value] = emit("add", errors[value], emit("const", 1.0))
         if name in _STEPS:
             continue
         parts = [

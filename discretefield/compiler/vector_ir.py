@@ -10,7 +10,7 @@ from ..errors import DensityError
 from .tape import Tape, operands
 
 # LLVM's time grows faster than a function's length, so a long tape is cut into pieces.
-PIECE = 2500
+_PIECE, _SHORT_PIECE = 2500, 600
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
@@ -89,17 +89,18 @@ def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[in
     Input i is read from entry i. Returns the entry of each output, and the length of the array.
     """
     instructions = tape.instructions
+    length = _PIECE if len(instructions) <= 4 * _PIECE else min(_PIECE, _SHORT_PIECE)
     entry = {i: op[1] for i, op in enumerate(instructions) if op[0] == "input"}
-    last_read = {v: i // PIECE for i, op in enumerate(instructions) for v in operands(op)}
+    last_read = {v: i // length for i, op in enumerate(instructions) for v in operands(op)}
     outputs = set(tape.outputs)
-    pieces = range(-(-len(instructions) // PIECE))
+    pieces = range(-(-len(instructions) // length))
     free: list[int] = []
     expiring: dict[int, list[int]] = {}
     size = inputs
     for piece in pieces:
         out.do(f"define internal void @{name}.{piece}(ptr noalias %work) noinline nounwind {{")
         local: dict[int, str] = {}
-        for i in range(piece * PIECE, min((piece + 1) * PIECE, len(instructions))):
+        for i in range(piece * length, min((piece + 1) * length, len(instructions))):
             op = instructions[i]
             if op[0] == "input" or (op[0] == "const" and i not in outputs):
                 continue

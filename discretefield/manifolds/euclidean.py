@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DiscreteFieldError
-from .base import Manifold, axis_name
+from .base import Jet, Manifold, axis_name, combination
 
 
 class Euclidean(Manifold):
@@ -37,20 +37,26 @@ class Euclidean(Manifold):
     def origin(self) -> np.ndarray:
         return np.zeros(self.shape)
 
-    def retract(self, p: Any, v: Any) -> Any:
-        return p + v
+    def exp(self, p: Any, v: Any) -> Any:
+        return np.add(p, v)
 
-    def interpolate(self, corners: Any, weights: Any) -> tuple[Any, Any]:
-        return weights @ corners, corners[1:] - corners[0]
+    def log(self, p: Any, q: Any) -> Any:
+        return np.subtract(q, p)
 
     def killing_fields(self) -> dict[str, Callable[[Any], Any]]:
         fields: dict[str, Callable[[Any], Any]] = {}
         for i, unit in enumerate(np.eye(self.dim)):
             along = f" along {axis_name(i, self.dim)}" if self.shape else ""
-            fields[f"translation{along}"] = partial(_constant, unit.reshape(self.shape))
+            fields[f"translation{along}"] = partial(constant, unit.reshape(self.shape))
         for name, matrix in rotations(self.dim).items():
-            fields[name] = partial(_linear, matrix)
+            fields[name] = partial(linear, matrix)
         return fields
+
+    def _jets(self, corners: Any, nodes: Sequence[Any]) -> list[Jet]:
+        return [(combination(weights, corners), corners[1:] - corners[0]) for weights in nodes]
+
+    def _mean(self, corners: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
+        return self._average(corners, weights)
 
     def __repr__(self) -> str:
         return f"Euclidean({', '.join(map(str, self.shape))})"
@@ -70,9 +76,10 @@ def rotations(n: int) -> dict[str, np.ndarray]:
     }
 
 
-def _constant(vector: np.ndarray, p: Any) -> Any:
+def constant(vector: np.ndarray, p: Any) -> Any:
     return np.broadcast_to(vector, np.shape(p))
 
 
-def _linear(matrix: np.ndarray, p: Any) -> Any:
+def linear(matrix: np.ndarray, p: Any) -> Any:
+    """A matrix applied to the flattened entries of each value."""
     return (np.reshape(p, (-1, len(matrix))) @ matrix.T).reshape(np.shape(p))

@@ -1,4 +1,4 @@
-"""Meshes of an interval, a rectangle and a box, with named sides."""
+"""Meshes of an interval, a rectangle and a box, with named sides, and of a sphere."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import MeshError
+from ..topology.rows import unique_rows
 from .checks import check_size
 from .mesh import Mesh
 
@@ -48,6 +49,36 @@ def box(cells: ArrayLike, size: ArrayLike = 1.0, origin: ArrayLike = 0.0) -> Mes
     8
     """
     return _grid(cells, size, origin, [("left", "right"), ("front", "back"), ("bottom", "top")])
+
+
+def icosphere(refinements: int, radius: float = 1.0) -> Mesh:
+    """A sphere of 20 × 4^refinements flat triangles. `Mesh.on_sphere` makes them geodesic.
+
+    Examples
+    --------
+    >>> icosphere(1).complex.betti()
+    (1, 0, 1)
+    """
+    from scipy.spatial import ConvexHull
+
+    if not isinstance(refinements, int | np.integer) or refinements < 0 or not radius > 0:
+        raise MeshError(
+            f"Got refinements={refinements!r} and radius={radius!r}. The first is an integer from "
+            "0, and the second is positive."
+        )
+    check_size(20 * 4 ** min(int(refinements), 30))
+    golden = (1 + math.sqrt(5)) / 2
+    plane = np.array([[0, a, b * golden] for a in (-1, 1) for b in (-1, 1)]) / math.hypot(1, golden)
+    points = np.vstack([np.roll(plane, shift, axis=1) for shift in range(3)])
+    cells = ConvexHull(points).simplices
+    for _ in range(refinements):
+        edges = np.sort(cells[:, [[1, 2], [2, 0], [0, 1]]], axis=2).reshape(-1, 2)
+        first, which = unique_rows(edges)
+        (a, b, c), (bc, ca, ab) = cells.T, len(points) + which.reshape(-1, 3).T
+        middles = points[edges[first]].sum(axis=1)
+        points = np.vstack([points, middles / np.linalg.norm(middles, axis=1, keepdims=True)])
+        cells = np.hstack([[a, ab, ca], [b, bc, ab], [c, ca, bc], [ab, bc, ca]]).T
+    return Mesh(radius * points, cells)
 
 
 def _grid(

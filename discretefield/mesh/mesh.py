@@ -15,6 +15,7 @@ from ..topology.simplicial import SimplicialComplex
 from . import geometry
 from .checks import checked_points, checked_table, checked_volumes
 from .groups import Group, Groups, make_group
+from .spherical import Surface, fitted_surface
 from .values import passing
 
 Predicate = Callable[[np.ndarray], Any]
@@ -60,6 +61,7 @@ class Mesh:
         self.points = _frozen(coordinates[used])
         self.dim: int = table.shape[1] - 1
         self._given = SimplicialComplex(table if used.all() else renumber[table], len(self.points))
+        self._surface: Surface | None = None
         self.groups = Groups(self)
         for name, members in (groups or {}).items():
             if not isinstance(members, Group) and np.ndim(members) == 2:
@@ -123,6 +125,25 @@ class Mesh:
         """The faces of one dimension, inner ones too, whose vertices all pass `where(x)`."""
         faces = self._given.simplices(dim)
         return make_group(self, faces[passing(where, self.points)[faces].all(axis=1)], "The faces")
+
+    def on_sphere(self, centre: ArrayLike | None = None) -> Mesh:
+        """This mesh with geodesic cells, on the sphere or circle through its points.
+
+        Positions, gradients, normals and volumes are then those of the sphere itself. Points within
+        1% of it are moved onto it. The centre is fitted, unless it is given.
+
+        Examples
+        --------
+        >>> import discretefield as df
+        >>> round(float(df.icosphere(0).on_sphere().volumes.sum() / np.pi), 12)
+        4.0
+        """
+        surface = fitted_surface(self.points, self.dim, centre)
+        points = surface.centre + surface.radius * surface.outwards(self.points)
+        mesh = Mesh(points, self.cells, {name: g.cells for name, g in self.groups.items()})
+        mesh.groups._numbers = dict(self.groups._numbers)
+        mesh._surface, mesh.volumes = surface, _frozen(surface.volumes(points[self.cells]))
+        return mesh
 
     @cached_property
     def _orientation(self) -> Orientation:

@@ -1,14 +1,23 @@
 """Ready densities. Each model returns a `Problem`, to which you add supports and loads."""
 
+from .cosserat import cosserat_solid
 from .elasticity import linear_elasticity, linear_stress, neo_hookean, neo_hookean_stress, von_mises
+from .harmonic import harmonic_map, topological_charge
+from .liquid_crystal import frank_oseen
+from .magnet import chiral_magnet
 from .poisson import heat_flux, poisson
 
 __all__ = [
+    "chiral_magnet",
+    "cosserat_solid",
+    "frank_oseen",
+    "harmonic_map",
     "heat_flux",
     "linear_elasticity",
     "linear_stress",
     "neo_hookean",
     "neo_hookean_stress",
     "poisson",
+    "topological_charge",
     "von_mises",
 ]

@@ -13,10 +13,11 @@ import numpy as np
 
 from ..compiler.algebra import det, select
 from ..compiler.calculus import cell_dimension, grad
-from ..errors import DensityError, MeshError
+from ..errors import MeshError
 from ..manifolds.euclidean import Euclidean
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
+from .checks import require_elastic
 
 
 def linear_elasticity(
@@ -72,13 +73,13 @@ def neo_hookean(
     return _solid(mesh, rubber, young, poisson, body_force, quadrature)
 
 
-def hooke(u: Any, x: Any, young: Any, poisson: Any, body_force: Any) -> Any:
+def hooke(u: Any, x: Any, young: Any, poisson: Any) -> Any:
     strain, stress, _ = _small_strain(u, x, young, poisson)
-    return np.sum(stress * strain) / 2 - body_force @ u
+    return np.sum(stress * strain) / 2
 
 
-def rubber(u: Any, young: Any, poisson: Any, body_force: Any) -> Any:
-    mu, lam = _lame(young, poisson)
+def rubber(u: Any, young: Any, poisson: Any) -> Any:
+    mu, lam = lame(young, poisson)
     h = grad(u)
     # In powers of ∇u, so that the strains of steel keep their digits beside the identity.
     higher = _higher_invariants(h)
@@ -86,7 +87,11 @@ def rubber(u: Any, young: Any, poisson: Any, body_force: Any) -> Any:
     log_j = np.log1p(swelling)
     series = swelling**2 * sum((-swelling) ** k / (k + 2) for k in range(8))
     excess = select(abs(swelling) < 0.005, series, swelling - log_j)
-    return mu * (np.sum(h * h) / 2 - higher + excess) + lam / 2 * log_j**2 - body_force @ u
+    return mu * (np.sum(h * h) / 2 - higher + excess) + lam / 2 * log_j**2
+
+
+def weight(u: Any, body_force: Any) -> Any:
+    return -body_force @ u
 
 
 def linear_stress(u: Any, x: Any, young: Any, poisson: Any) -> Any:
@@ -112,7 +117,7 @@ def neo_hookean_stress(u: Any, young: Any, poisson: Any) -> Any:
     >>> neo_hookean(df.rectangle(1)).evaluate({}, neo_hookean_stress).shape
     (2, 3, 3)
     """
-    mu, lam = _lame(young, poisson)
+    mu, lam = lame(young, poisson)
     h = grad(u)
     swelling = np.trace(h) + _higher_invariants(h)
     pressure = lam * np.log1p(swelling)
@@ -141,23 +146,18 @@ def _solid(
     force = np.zeros(ambient) if body_force is None else body_force
     params = {"young": young, "poisson": poisson, "body_force": force}
     problem = Problem(mesh, {"u": Euclidean(ambient)}, density, params, quadrature)
-    values = problem._now().parameters
-    for name, (low, high) in {"young": (0, np.inf), "poisson": (-1, 0.5)}.items():
-        wrong = values[name].values[(values[name].values <= low) | (values[name].values >= high)]
-        if wrong.size:
-            raise DensityError(
-                f"{name} is {wrong[0]:g}, and must lie strictly between {low} and {high}."
-            )
+    problem.add(weight, quadrature=quadrature)
+    require_elastic(problem)
     return problem
 
 
-def _lame(young: Any, poisson: Any) -> tuple[Any, Any]:
+def lame(young: Any, poisson: Any) -> tuple[Any, Any]:
     return young / (2 * (1 + poisson)), young * poisson / ((1 + poisson) * (1 - 2 * poisson))
 
 
 def _small_strain(u: Any, x: Any, young: Any, poisson: Any) -> tuple[Any, Any, Any]:
     """The strain and the stress within the cell, and the stress across a flat mesh."""
-    mu, lam = _lame(young, poisson)
+    mu, lam = lame(young, poisson)
     h = grad(u)
     dim, ambient = cell_dimension(), len(h)
     within = np.eye(ambient) if dim == ambient else grad(x)

@@ -29,11 +29,17 @@ def poisson(
     [0.0, 0.75, 1.0]
     """
     params = {"conductivity": conductivity, "source": source}
-    return Problem(mesh, {"u": Euclidean()}, conduction, params, quadrature)
+    problem = Problem(mesh, {"u": Euclidean()}, conduction, params, quadrature)
+    problem.add(heating, quadrature=quadrature)
+    return problem
 
 
-def conduction(u: Any, conductivity: Any, source: Any) -> Any:
-    return -grad(u) @ heat_flux(u, conductivity) / 2 - source * u
+def conduction(u: Any, conductivity: Any) -> Any:
+    return -grad(u) @ heat_flux(u, conductivity) / 2
+
+
+def heating(u: Any, source: Any) -> Any:
+    return -source * u
 
 
 def heat_flux(u: Any, conductivity: Any) -> Any:

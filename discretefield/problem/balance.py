@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 from collections.abc import Iterator, Mapping
 from dataclasses import astuple, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import DiscreteFieldError, choices
 from ..mesh.atomic import PathLike, replacing
-from ..mesh.groups import label, selected_vertices
-from ..variational.currents import cell_forms, currents, generator, make_domains
+from ..variational.currents import Domains, cell_forms, currents, generator, make_domains
 from .snapshot import Snapshot
 from .terminal import table
 
@@ -40,6 +39,15 @@ class Row:
 
     def keys(self) -> tuple[str, ...]:
         return COLUMNS
+
+
+class Forces(NamedTuple):
+    """What the balances of one state share."""
+
+    now: Snapshot
+    q: np.ndarray
+    residual: np.ndarray
+    forms: np.ndarray
 
 
 class Balance(Mapping[Any, Row]):
@@ -72,15 +80,14 @@ class Balance(Mapping[Any, Row]):
     (-0.5, -1.0)
     """
 
-    def __init__(self, now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> None:
-        self._now = now
-        self._domains = make_domains(now.mesh, domains)
-        self._index = {name: i for i, name in enumerate(self._domains.names)}
+    def __init__(self, forces: Forces, symmetry: Any, domains: Domains) -> None:
+        now, q, self._residual, forms = forces
+        self._now, self._domains = now, domains
+        self._index = {name: i for i, name in enumerate(domains.names)}
         self._motion = generator(now.bundle, symmetry, q, now.parameters)
-        self._residual = now.action.residual(q)
-        forms, taken = cell_forms(now.action, q), now.admissible.taken(self._residual)
+        taken = now.admissible.taken(self._residual)
         self.flux, self.reaction, self.source, self.scale, self._frontier = currents(
-            now.mesh, forms, self._motion, taken, self._domains
+            now.mesh, forms, self._motion, taken, now.admissible.leader, domains
         )
         self.defect: np.ndarray = self.flux + self.reaction - self.source
 
@@ -101,10 +108,7 @@ class Balance(Mapping[Any, Row]):
 
     def support(self, on: Any) -> float:
         """What one support exerts along the generator, whichever domains it touches."""
-        vertices = selected_vertices(self._now.mesh, on)
-        if not self._now.admissible.held[vertices].any():
-            raise DiscreteFieldError(f"Nothing is fixed on {label(on)}, so it has no reaction.")
-        return float(np.vdot(self._now.admissible.taken(self._residual, vertices), self._motion))
+        return float(np.vdot(self._now.exerted(self._residual, on), self._motion))
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table in full precision, as UTF-8.
@@ -147,3 +151,24 @@ class Balance(Mapping[Any, Row]):
             for name, row in self.items()
         ]
         return table(["domain", *COLUMNS], rows)
+
+
+class Balances(dict[str, Balance]):
+    """The balance of each symmetry, by its name."""
+
+    def __missing__(self, name: str) -> Balance:
+        raise _UnknownName(f"There is no symmetry {name!r}. {choices(name, self, 'symmetries')}")
+
+    def __repr__(self) -> str:
+        tables = [f"balance of {name}\n{balance}" for name, balance in self.items()]
+        return "\n\n".join(tables) or "The main density has no symmetry, and so no balance."
+
+
+def balances(now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> Balance | Balances:
+    """What the arguments of `Solution.balance` ask for."""
+    chosen, action = make_domains(now.mesh, domains), now.lagrangian(q)
+    forces = Forces(now, q, action.residual(q), cell_forms(action, q))
+    if symmetry is not None and not isinstance(symmetry, str):
+        return Balance(forces, symmetry, chosen)
+    every = Balances({s.name: Balance(forces, s, chosen) for s in now.symmetries(whole=False)})
+    return every if symmetry is None else every[symmetry]

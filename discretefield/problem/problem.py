@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import warnings
 from collections.abc import Callable, Mapping, MutableMapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,18 @@ from ..errors import DiscreteFieldError, MeshError
 from ..manifolds.base import Manifold
 from ..mesh.groups import label, select
 from ..mesh.mesh import Mesh
+from ..variational.accuracy import ErrorReport, discretization_error
 from ..variational.action import Bundle
+from ..variational.constraints import MAX_CONSTRAINTS, make_constraint
 from ..variational.fibre import Fibre
+from ..variational.loads import dead_load
 from ..variational.parameters import Parameters
+from ..variational.periodic import make_ties
 from ..variational.quadrature import Quadrature
-from ..variational.supports import Support, make_support
-from ..variational.term import Term
-from .balance import Balance
-from .snapshot import Snapshot
+from ..variational.supports import make_slide, make_support
+from ..variational.symmetry import Symmetry
+from .balance import balances
+from .snapshot import Snapshot, Statement
 from .solution import Solution
 from .terminal import Progress
 
@@ -69,8 +74,7 @@ class Problem:
             )
         self._bundle = Bundle(mesh, Fibre(fields))
         self._params = Parameters(mesh, self._bundle.fibre, params or {})
-        self._terms: list[Term] = []
-        self._supports: list[Support] = []
+        self._statement = Statement()
         self.add(density, quadrature=quadrature)
 
     @property
@@ -99,16 +103,24 @@ class Problem:
         `on` is a group's name, a `Group`, or a list of them; by default, every cell. A load enters
         an energy with a minus sign: a traction `t` is ``lambda u: -t @ u``.
         """
-        name = getattr(getattr(density, "func", density), "__name__", "<lambda>")
-        what = f"The term {len(self._terms)}" if self._terms else "The density"
-        what += "" if name == "<lambda>" else f" {name!r}"
+        count = len(self._statement.terms)
+        what = f"The term {count}" if count else "The density"
+        what += f" {name!r}" if (name := _name(density)) else ""
         what += "" if on is None else f" on {label(on)}"
         terms = [self._bundle.term(density, what, g, quadrature) for g in select(self.mesh, on)]
         # Tracing now brings any error to the line that caused it.
         parameters = self._params._frozen()
         for term in terms:
             term.bind(parameters)
-        self._terms += terms
+        self._state(terms=terms)
+
+    def load(self, field: str, value: Any, on: Any = None) -> None:
+        """Apply a dead load to a field: a force, or heat let in, with the sign that you would expect.
+
+        It is for each length, area or volume of the group, or at each of its points.
+        """
+        shape = self._bundle.fibre[field].manifold.shape
+        self.add(dead_load(field, shape, value), on)
 
     def fix(self, field: str, value: Any, on: Any, components: Any = None) -> None:
         """Prescribe a field at the vertices of a group. Where calls overlap, the later one counts.
@@ -117,12 +129,101 @@ class Problem:
         ----------
         field : str
         value : number, array or function of x
-            With `components`, it gives either those components or the whole field.
+            With `components`, it gives either those components or the whole field. "normal" is
+            the unit normal.
         on : str, Group or list of them
         components : int or list of int, optional
-            Hold only these. On a matrix field, give rows or index pairs.
+            Hold only these. On a matrix field, give rows or index pairs. A unit vector's can be
+            held at zero, and two axes of a rotation make a hinge about the third.
         """
-        self._supports.append(make_support(self._bundle, field, value, on, components))
+        self._state(supports=[make_support(self._bundle, field, value, on, components)])
+
+    def clamp(self, on: Any) -> None:
+        """Hold every field at rest on a group."""
+        for name, space in self.fields.items():
+            self.fix(name, space.origin, on)
+
+    def slide(
+        self,
+        field: str,
+        on: Any,
+        *,
+        along: Any = None,
+        across: Any = None,
+        value: Any = None,
+        corner_angle: float = 40.0,
+    ) -> None:
+        """Let a vector field move only along a direction, or only across it.
+
+        ``across="normal"`` is a smooth wall, and ``along=axis`` on a rotation is a hinge.
+
+        Parameters
+        ----------
+        field : str
+        on : str, Group or list of them
+        along, across : vector, array, function of x, "normal" or "tangent"
+            Give one of the two. For a rotation, the axis is in the body's frame.
+        value : optional
+            What the field slides from: by default zero, or the identity.
+        corner_angle : float
+            Normals that differ by more degrees than this meet in a corner, where each counts.
+        """
+        support = make_slide(self._bundle, field, on, along, across, value, corner_angle)
+        self._state(supports=[support])
+
+    def periodic(
+        self, source: Any, target: Any, *, mapping: Any = None, jump: Any = None, fields: Any = None
+    ) -> None:
+        """Give the fields on `target` their values on `source`. The vertices must match.
+
+        Parameters
+        ----------
+        source, target : str, Group or list of them
+        mapping : function of x, optional
+            Takes the source's points to the target's; by default, a shift. It turns no values.
+        jump : dict, optional
+            By Euclidean field, the target's value less the source's.
+        fields : str or list of str, optional
+            By default, all.
+        """
+        self._state(ties=make_ties(self._bundle, source, target, mapping, jump, fields))
+
+    def constrain(
+        self,
+        density: Callable[..., Any],
+        value: Any = 0.0,
+        on: Any = None,
+        *,
+        quadrature: str | int | Quadrature = "sym",
+        name: str | None = None,
+    ) -> None:
+        """Prescribe the integral of a density, which may return an array.
+
+        ``solution.multipliers[name]`` is then the derivative of the energy by `value`. The name is
+        by default the function's, and a second call with the same `name=` replaces the first.
+        """
+        kept = tuple(c for c in self._statement.constraints if c.name != name)
+        if name is None:
+            name = _name(density)
+            if not name or name in [constraint.name for constraint in kept]:
+                name = f"constraint {len(kept)}"
+        what = f"The constraint {name!r}"
+        terms = [
+            self._bundle.integrals(density, what, g, quadrature) for g in select(self.mesh, on)
+        ]
+        kept += (make_constraint(name, terms, value, self._params._frozen()),)
+        if (count := sum(constraint.value.size for constraint in kept)) > MAX_CONSTRAINTS:
+            raise DiscreteFieldError(
+                f"That makes {count} constrained integrals, and the limit is {MAX_CONSTRAINTS}."
+            )
+        self._statement = replace(self._statement, constraints=kept)
+
+    def symmetries(self) -> list[Symmetry]:
+        """A basis of the symmetries that all terms and constraints have, whatever the supports.
+
+        They are sought among the isometries of the fields' spaces, and the rotations of x + u.
+        """
+        return self._now().symmetries(whole=True)
 
     def action(self, state: State) -> float:
         """The sum of all terms at a state: the energy, in statics."""
@@ -146,9 +247,28 @@ class Problem:
         """
         return self._now().evaluate(self._pack(state), expression, on)
 
-    def balance(self, state: State, symmetry: Any, domains: Any = None) -> Balance:
+    def interpolate(self, state: State, points: Any) -> dict[str, np.ndarray]:
+        """The fields of a state at points of shape (points, ambient dimension), or at one."""
+        return self._now().interpolate(self._pack(state), points)
+
+    def discretization_error(self, smooth: State) -> ErrorReport:
+        """How far the action is from that of a smooth field, given by functions of x.
+
+        The report has the error of ``interpolation``, that of ``quadrature``, and their ``total``.
+        """
+        q = self._pack(smooth)
+        given = {name: smooth.get(name, space.origin) for name, space in self.fields.items()}
+        for name, value in given.items():
+            if not callable(value) and np.ndim(value) > len(self.fields[name].shape):
+                raise DiscreteFieldError(
+                    f"Give {name!r} as a function of x: it is needed between the vertices too."
+                )
+        terms = self._statement.terms
+        return discretization_error(self._bundle, terms, self._params._frozen(), q, given)
+
+    def balance(self, state: State, symmetry: Any = None, domains: Any = None) -> Any:
         """The Noether currents of any state: see `Solution.balance`."""
-        return Balance(self._now(), self._pack(state), symmetry, domains)
+        return balances(self._now(), self._pack(state), symmetry, domains)
 
     def solve(
         self,
@@ -181,6 +301,7 @@ class Problem:
         ConvergenceError
             With the cause, the place, the history and the last state.
         """
+        from ..solvers.equilibrium import equilibrium
         from ..solvers.newton import Iterate, Newton, Settings
 
         if linear_solver not in ("auto", "direct", "multigrid"):
@@ -201,15 +322,24 @@ class Problem:
                     f"Newton step {len(history) - 1}: relative residual {history[-1].residual:.1e}"
                 )
 
-            newton = Newton(now.action, now.admissible, settings, report)
-            q = newton.solve(self._pack(initial))
-        return Solution(now, q, newton.history, newton.gauge.names())
+            q = now.fibre.pack(initial, self.mesh.points)
+            newton = Newton(now.action, now.admissible, now.constraints, settings, q, report)
+            point = equilibrium(newton, q)
+        multipliers = now.constraints.by_name(point.multipliers)
+        return Solution(now, point.q, newton.history, newton.land.gauge.names(), multipliers)
+
+    def _state(self, **parts: Any) -> None:
+        """Add terms, supports or ties to the statement."""
+        longer = {name: (*getattr(self._statement, name), *more) for name, more in parts.items()}
+        self._statement = replace(self._statement, **longer)
 
     def _now(self) -> Snapshot:
-        return Snapshot(self._bundle, self._terms, self._params._frozen(), self._supports)
+        return Snapshot(self._bundle, self._statement, self._params._frozen())
 
     def _pack(self, state: State | None) -> np.ndarray:
-        return self._bundle.fibre.pack(state, self.mesh.points)
+        q = self._bundle.fibre.pack(state, self.mesh.points)
+        self._bundle.suitability.require(q)
+        return q
 
     def _warn_of_misspelling(self, now: Snapshot) -> None:
         used = {name for term in now.action.terms for name in term.formula.shapes}
@@ -221,4 +351,11 @@ class Problem:
                 )
 
     def __repr__(self) -> str:
-        return f"<Problem for {self.fields} with {len(self._terms)} terms on {self.mesh!r}>"
+        return (
+            f"<Problem for {self.fields} with {len(self._statement.terms)} terms on {self.mesh!r}>"
+        )
+
+
+def _name(function: Any) -> str:
+    name = getattr(getattr(function, "func", function), "__name__", "")
+    return "" if name == "<lambda>" else name

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import DiscreteFieldError, choices
+from ..manifolds.so3 import SO3
+from ..manifolds.sphere import Sphere
 from ..mesh.atomic import PathLike
-from ..mesh.groups import label, selected_vertices
 from ..mesh.values import real_array
 from ..mesh.write import write_values
 from ..variational.parameters import Varying
-from .balance import Balance
+from .balance import balances
 from .snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class Solution(Mapping[str, np.ndarray]):
         For the start and each step: its ``action``, relative ``residual`` and ``step`` length.
     free_motions : tuple of str
         The motions that nothing held. The solution has no mean part along them.
+    multipliers : dict
+        For each constraint, the derivative of the energy by its value.
 
     Examples
     --------
@@ -57,12 +60,14 @@ class Solution(Mapping[str, np.ndarray]):
         q: np.ndarray,
         history: Sequence[Iterate],
         free_motions: tuple[str, ...],
+        multipliers: Mapping[str, np.ndarray],
     ) -> None:
         self._now, self._q, self._values = now, q, now.fibre.values(q)
         for values in self._values.values():
             values.flags.writeable = False
         self.mesh, self.history, self.free_motions = now.mesh, tuple(history), free_motions
         self.action, self.iterations = history[-1].action, len(history) - 1
+        self.multipliers = {name: value[()] for name, value in multipliers.items()}
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._values:
@@ -75,30 +80,37 @@ class Solution(Mapping[str, np.ndarray]):
     def __len__(self) -> int:
         return len(self._values)
 
-    def balance(self, symmetry: Any, domains: Any = None) -> Balance:
+    def balance(self, symmetry: Any = None, domains: Any = None) -> Any:
         """The Noether current of a generator through each domain, and what it balances.
 
         Parameters
         ----------
-        symmetry : function or dict
+        symmetry : function, dict or str, optional
             Returns the generator as a dict of tangent vectors; a field left out does not move. Its
             arguments are matched by name, like a density's. A constant one may be the dict itself.
+            By default, every symmetry of the main density; or give the name of one.
         domains : dict, list or array, optional
             Names with their cell groups, a list of regions' names, or one label a cell. By
             default the named regions, or else the whole mesh.
+
+        Returns
+        -------
+        Balance
+            With no generator, a mapping from each symmetry's name to its `Balance`.
         """
-        return Balance(self._now, self._q, symmetry, domains)
+        return balances(self._now, self._q, symmetry, domains)
+
+    def interpolate(self, points: Any) -> dict[str, np.ndarray]:
+        """The fields at points of shape (points, ambient dimension), or at one."""
+        return self._now.interpolate(self._q, points)
 
     def reaction(self, on: Any) -> dict[str, np.ndarray]:
         """The total force that one support exerts, by field; for a temperature, the heat let in.
 
         For its torque, see `Balance.support`.
         """
-        taken = self._now.admissible.taken
-        vertices = selected_vertices(self.mesh, on)
-        if not self._now.admissible.held[vertices].any():
-            raise DiscreteFieldError(f"Nothing is fixed on {label(on)}, so it has no reaction.")
-        total = taken(self._now.action.residual(self._q), vertices).sum(axis=0, keepdims=True)
+        residual = self._now.lagrangian(self._q).residual(self._q)
+        total = self._now.exerted(residual, on).sum(axis=0, keepdims=True)
         return {name: force[0] for name, force in self._now.fibre.vectors(total).items()}
 
     def evaluate(self, expression: Callable[..., Any], on: Any = None) -> np.ndarray:
@@ -125,7 +137,8 @@ class Solution(Mapping[str, np.ndarray]):
         ----------
         values : str, function or array, optional
             A field's name (by default the first), an expression as for `evaluate`, or an array
-            with one row a vertex or a cell. Vectors and matrices are coloured by their norm.
+            with one row a vertex or a cell. Vectors and matrices are coloured by their norm. Unit
+            vectors are drawn as arrows, and rotations as frames.
         warp : str, optional
             A field that displaces the points. A scalar lifts them along the normal.
         factor : float, optional
@@ -148,6 +161,7 @@ class Solution(Mapping[str, np.ndarray]):
         if arrows is None and isinstance(values, str) and values == warp:
             arrows = False
         shift = None if warp is None else self[warp]
+        space = self._now.fibre[values].manifold if isinstance(values, str) else None
         scene = field_scene(
             self.mesh,
             data.values,
@@ -157,6 +171,11 @@ class Solution(Mapping[str, np.ndarray]):
             factor,
             component,
             arrows,
+            "direction"
+            if isinstance(space, Sphere)
+            else "rotation"
+            if isinstance(space, SO3)
+            else "plain",
         )
         show(scene, title, screenshot)
 

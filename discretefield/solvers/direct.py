@@ -45,3 +45,6 @@ class Direct:
 
     def solve(self, right: np.ndarray, accuracy: float) -> np.ndarray:
         return self._factors.solve(right)
+
+    def inverse(self, right: np.ndarray) -> np.ndarray:
+        return self._factors.solve(right)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,16 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import numbers
+from ..topology.rows import incidence
 from ..variational.action import Action, Survey
+from ..variational.admissible import Admissible, Basis
 from ..variational.invariance import invariant
 from ..variational.motions import Motions
-from ..variational.supports import Admissible
+from ..variational.term import BoundTerm
 
 _RANK = 1e-9  # a singular value below this share of the largest counts as zero
+# A turn that moves unit vectors by less than this a radian fixes no gauge: it spins them in place.
+_LEAST_REACH = 0.03
 
 
 class Piece(NamedTuple):
@@ -23,6 +28,12 @@ class Piece(NamedTuple):
 
     vertices: np.ndarray
     combinations: np.ndarray
+    # Turns of an unsupported body that only dead loads resist. They come last in `combinations`.
+    loaded: int = 0
+
+    @property
+    def free(self) -> np.ndarray:
+        return self.combinations[:, : self.combinations.shape[1] - self.loaded]
 
 
 class Frame(NamedTuple):
@@ -30,7 +41,24 @@ class Frame(NamedTuple):
 
     vectors: sp.csr_array  # unknowns by motions
     covectors: sp.csr_array
-    pins: np.ndarray  # unknowns that, if held, would stop them all
+    counts: Sequence[int]  # of each piece's motions
+
+    def pins(self, basis: Basis) -> np.ndarray:
+        """The slots that, if held, would stop all the motions."""
+        pins = [np.zeros(0, dtype=int)]
+        if not self.counts:
+            return pins[0]
+        both = [sp.csc_array(basis.reduce(part)) for part in (self.vectors, self.covectors)]
+        for stop, count in zip(np.cumsum(self.counts), self.counts, strict=True):
+            own, dual = (part[:, stop - count : stop] for part in both)
+            slots = np.unique(own.indices)
+            vectors, covectors = own[slots].toarray(), dual[slots].toarray()
+            sizes = [np.linalg.norm(part, axis=1, keepdims=True) for part in (vectors, covectors)]
+            even = (
+                vectors * np.sqrt(sizes[1] / (sizes[0] + 1e-300)) * basis.free.reshape(-1, 1)[slots]
+            )
+            pins.append(slots[scipy.linalg.qr(even.T, mode="r", pivoting=True)[1][:count]])
+        return np.concatenate(pins)
 
     def relieved(self, residual: np.ndarray) -> np.ndarray:
         """A residual less its net force, spread by weight."""
@@ -47,33 +75,49 @@ class Gauge:
     """Finds the free motions of each piece of the mesh, so that a solver can hold them."""
 
     def __init__(
-        self, action: Action, admissible: Admissible, motions: Motions, q: np.ndarray
+        self,
+        action: Action,
+        constraining: Sequence[BoundTerm],
+        admissible: Admissible,
+        motions: Motions,
+        q: np.ndarray,
     ) -> None:
         self._action, self._motions, self._admissible = action, motions, admissible
-        self._count, labels = connected_components(action.bundle.pattern.graph, directed=False)
+        self._constraining, graph = constraining, action.bundle.pattern.graph
+        if (admissible.leader != np.arange(len(q))).any():
+            graph = graph + incidence(admissible.leader[:, None], len(q))
+        self._count, labels = connected_components(graph, directed=False)
         order = np.argsort(labels, kind="stable")
         self.pieces = []
+        self._fixed = admissible.free(np.ones((len(q), action.fibre.width)), sizes=True) == 0
+        generic = self._generic(q)
+        stopped = self._stopped(generic)
         for vertices in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-            combinations = self._free(q, vertices)
-            if combinations.shape[1]:
-                self.pieces.append(Piece(vertices, motions.tidy(combinations)))
+            piece = self._piece(
+                q, generic, vertices, stopped[labels[admissible.touched] == labels[vertices[0]]]
+            )
+            if piece.combinations.shape[1]:
+                self.pieces.append(piece)
 
     def names(self) -> tuple[str, ...]:
         """The free motions in words."""
         return tuple(
             self._motions.describe(combination) + self._where(piece)
             for piece in self.pieces
-            for combination in piece.combinations.T
+            for combination in piece.free.T
         )
 
-    def imbalance(self, q: np.ndarray, survey: Survey) -> str | None:
-        """Say which free motions the loads drive, if any."""
+    def imbalance(self, q: np.ndarray, survey: Survey, loaded: bool = False) -> str | None:
+        """Say which free motions the loads drive, if any; or also which `loaded` turns."""
         for piece in self.pieces:
-            vectors = self._at(q, piece.vertices, piece.combinations)
+            combinations = piece.combinations if loaded else piece.free
+            if combinations.size == 0:
+                continue
+            vectors = self._at(q, piece.vertices, combinations)
             force = -survey.residual[piece.vertices].ravel() @ vectors
             slack = (1e-11 * survey.scale + survey.noise)[piece.vertices].ravel() @ abs(vectors)
             driven = [
-                f"{self._motions.describe(piece.combinations[:, j])}: {force[j]:.6g}"
+                f"{self._motions.describe(combinations[:, j])}: {force[j]:.6g}"
                 for j in np.flatnonzero(abs(force) > slack)
             ]
             if driven:
@@ -84,23 +128,35 @@ class Gauge:
                 )
         return None
 
-    def frame(self, q: np.ndarray) -> Frame:
-        width = self._action.fibre.width
-        rows, columns, pins = [np.zeros(0, dtype=int)], [np.zeros((0, 0))], [np.zeros(0, dtype=int)]
-        roots = [np.zeros(0)]
+    def loaded_turns(self, q: np.ndarray) -> list[np.ndarray]:
+        """Each turn that is held although dead loads do work along it, as a tangent vector."""
+        turns = []
         for piece in self.pieces:
-            unknowns = (piece.vertices[:, None] * width + np.arange(width)).ravel()
-            masses = self._action.bundle.masses[piece.vertices]
-            root = np.outer(np.sqrt(masses), 1 / self._motions.units()).ravel()
-            vectors = self._at(q, piece.vertices, piece.combinations)
-            vectors[self._admissible.held[piece.vertices].ravel()] = 0
-            basis = _range(vectors * root[:, None])
-            if basis.shape[1]:
-                pivots = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1]
-                pins.append(unknowns[pivots[: basis.shape[1]]])
-                rows.append(unknowns)
-                columns.append(basis)
-                roots.append(root)
+            for combination in piece.combinations.T[piece.free.shape[1] :]:
+                turns.append(np.zeros((len(q), self._action.fibre.width)))
+                own = self._at(q, piece.vertices, combination[:, None])
+                turns[-1][piece.vertices] = own.reshape(len(piece.vertices), -1)
+        return turns
+
+    def frame(self, q: np.ndarray) -> Frame:
+        width, units = self._action.fibre.width, self._motions.units()
+        rows, columns, roots = [np.zeros(0, dtype=int)], [np.zeros((0, 0))], [np.zeros(0)]
+        for piece in self.pieces:
+            count = len(piece.vertices)
+            weights = np.sqrt(self._action.bundle.masses[piece.vertices]).repeat(width)
+            vectors = (
+                self._at(q, piece.vertices, piece.combinations) / np.tile(units, count)[:, None]
+            )
+            vectors[self._fixed[piece.vertices].ravel()] = 0
+            vectors /= self._sizes(vectors, piece.combinations)
+            basis, values, mixes = np.linalg.svd(vectors * weights[:, None], full_matrices=False)
+            kept = values > _RANK * values[0]
+            if self._action.fibre.curved:
+                kept &= abs(vectors @ mixes.T).max(axis=0) > _LEAST_REACH
+            if kept.any():
+                rows.append((piece.vertices[:, None] * width + np.arange(width)).ravel())
+                columns.append(basis[:, kept])
+                roots.append(weights / np.tile(units, count))
         places, root = np.concatenate(rows), np.concatenate(roots)
         blocks = sp.csr_array(sp.block_diag(columns))
 
@@ -108,29 +164,76 @@ class Gauge:
             entries = scales, (places, np.arange(len(places)))
             return sp.csr_array(entries, shape=(len(q) * width, len(places))) @ blocks
 
-        return Frame(spread(1 / root), spread(root), np.concatenate(pins))
+        return Frame(spread(1 / root), spread(root), [block.shape[1] for block in columns[1:]])
 
-    def _free(self, q: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-        held = self._admissible.held
-        supported = vertices[held[vertices].any(axis=1)]
-        some = np.concatenate([supported, vertices[:: len(vertices) // 500 + 1]])
-        vectors = self._at(q, some, None) / np.tile(self._motions.units(), len(some))[:, None]
-        stopped = np.flatnonzero(held[supported].ravel())
+    def _generic(self, q: np.ndarray) -> np.ndarray:
+        """An admissible state in which no unit vector lies on an axis by chance."""
+        fibre, q = self._action.fibre, self._admissible.impose(q)
+        if not fibre.curved:
+            return q
+        noise = np.random.default_rng(0).normal(0, 0.3, (len(q), fibre.width))
+        noise *= self._motions.reach().any(axis=1)
+        return self._admissible.impose(fibre.retract(q, fibre.tangent(q, noise)))
+
+    def _stopped(self, q: np.ndarray) -> np.ndarray:
+        """What the restraints forbid of each motion, shape (touched vertices, width, motions)."""
+        touched = self._admissible.touched
+        if not touched.any():
+            return np.zeros((0, self._action.fibre.width, len(self._motions.items)))
+        vectors = self._motions.at(q[touched], self._action.mesh.points[touched])
+        whole = np.zeros((len(q), self._action.fibre.width))
+        for vector in np.moveaxis(vectors, 2, 0):
+            whole[touched] = vector
+            vector[:] = self._admissible.taken(whole)[touched]
+        return vectors / self._motions.units()[:, None]
+
+    def _piece(
+        self, q: np.ndarray, generic: np.ndarray, vertices: np.ndarray, stopped: np.ndarray
+    ) -> Piece:
+        motions, terms = self._motions, self._action.terms
+        stopped = stopped.reshape(-1, len(motions.items))
+        some = vertices[self._admissible.touched[vertices]]
+        some = np.concatenate([some, vertices[:: len(vertices) // 500 + 1]])
+        vectors = self._at(generic, some, None) / np.tile(motions.units(), len(some))[:, None]
+        sizes = self._sizes(vectors, np.eye(len(motions.items)))
         # Most bodies are held against every candidate, and need no search.
-        if len(stopped) and _range(vectors[stopped]).shape[1] == _range(vectors).shape[1]:
-            return np.zeros((vectors.shape[1], 0))
+        if _null(stopped / sizes).shape[1] == _null(vectors / sizes).shape[1]:
+            return Piece(vertices, np.zeros((len(sizes), 0)))
         within = np.zeros(len(q), dtype=bool)
         within[vertices] = True
-        basis = invariant(self._action.terms, self._motions, q, within, loads_allowed=True)
-        if basis.size == 0:
-            return basis
-        basis = self._motions.tidy(basis)
-        moved = vectors @ basis
-        sizes = np.abs(moved).max(axis=0)
-        sizes[sizes == 0] = 1
-        padded = np.vstack([moved[stopped] / sizes, np.zeros((len(sizes),) * 2)])
-        _, values, directions = np.linalg.svd(padded, full_matrices=False)
-        return (basis / sizes) @ directions[values < _RANK].T
+
+        def unresisted(terms: Sequence[BoundTerm]) -> np.ndarray:
+            basis = invariant([*terms, *self._constraining], motions, q, within, terms)
+            if basis.size:
+                basis = motions.tidy(basis)
+                basis = basis / self._sizes(vectors @ basis, basis)
+                basis = basis @ _null(stopped @ basis)
+            return motions.tidy(basis) if basis.size else basis
+
+        free = unresisted(terms)
+        elastic = [term for term in terms if not term.kernels.hessian.is_zero()]
+        if (
+            len(stopped)
+            or len(elastic) == len(terms)
+            or not any(m.of_points for m in motions.items)
+        ):
+            return Piece(vertices, free)
+        combinations, amplitudes = free, motions.amplitudes()[:, None]
+        for turn in unresisted(elastic).T:
+            more = np.column_stack([combinations, turn])
+            # A bare turn of the values moves nothing at rest, and is no motion of a body.
+            if (
+                abs(vectors @ turn).any()
+                and not _null(more / amplitudes / abs(more / amplitudes).max(axis=0)).size
+            ):
+                combinations = more
+        return Piece(vertices, combinations, combinations.shape[1] - free.shape[1])
+
+    def _sizes(self, vectors: np.ndarray, combinations: np.ndarray) -> np.ndarray:
+        """How far each combination moves the fields, or could move those on a manifold."""
+        reach = self._motions.reach() @ abs(combinations)
+        sizes = np.maximum(abs(vectors).max(axis=0), reach.max(axis=0))
+        return np.where(sizes > 0, sizes, 1.0)
 
     def _at(
         self, q: np.ndarray, vertices: np.ndarray, combinations: np.ndarray | None
@@ -145,10 +248,8 @@ class Gauge:
         return f" (the piece with vertex {vertex}, at {numbers(self._action.mesh.points[vertex])})"
 
 
-def _range(vectors: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the span of some columns, whatever their sizes."""
-    sizes = np.abs(vectors).max(axis=0)
-    if not sizes.any():
-        return vectors[:, :0]
-    basis, values, _ = np.linalg.svd(vectors[:, sizes > 0] / sizes[sizes > 0], full_matrices=False)
-    return basis[:, values > _RANK * values[0]]
+def _null(vectors: np.ndarray) -> np.ndarray:
+    """The combinations in which some columns, of about unit size or less, cancel."""
+    padded = np.vstack([vectors, np.zeros((vectors.shape[1],) * 2)])
+    _, values, directions = np.linalg.svd(padded, full_matrices=False)
+    return directions[values < _RANK * max(1.0, values[0])].T

@@ -11,10 +11,12 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lobpcg
 
 from ..variational.action import Action
+from ..variational.admissible import Basis
 from ..variational.motions import Motions
 from .direct import Direct, Indefinite, factorization_work
 from .gauge import Frame
 from .multigrid import Multigrid, Stalled
+from .projected import Bordered, Projected
 
 # Limits on `factorization_work`: below the first it is chosen, below the second it is a rescue.
 DIRECT_WORK, RESCUE_WORK = 3e9, 3e12
@@ -36,7 +38,7 @@ class Strategy:
         self.action, self.motions, self.definite, self.tick = action, motions, definite, tick
         work = np.inf
         if method == "auto":
-            work = factorization_work(action.bundle.pattern.graph, action.fibre.width)
+            work = factorization_work(action.bundle.pattern.graph, action.fibre.dim)
         self.direct = method == "direct" or work <= DIRECT_WORK or not definite
         self.rescue = work <= RESCUE_WORK
         self.shift = 0.0
@@ -45,20 +47,48 @@ class Strategy:
 class Linearization:
     """The Hessian at a state, ready to give steps within the admissible variations."""
 
-    def __init__(self, strategy: Strategy, q: np.ndarray, held: np.ndarray, frame: Frame) -> None:
-        self._strategy, self._q, self._frame = strategy, q, frame
-        self.hessian = strategy.action.hessian(q, by_block=True)
-        free = ~held
-        free.ravel()[frame.pins] = False
-        self._units = 1 / np.sqrt(_stiffness(strategy.action, self.hessian))
-        self._scale = (self._units * free).ravel()
-        self._matrix = _scaled(self.hessian, self._scale)
-        self._solver: Direct | Multigrid | None = None
+    def __init__(
+        self,
+        strategy: Strategy,
+        q: np.ndarray,
+        hessian: sp.bsr_array,
+        basis: Basis,
+        frame: Frame,
+        gradients: np.ndarray | None = None,
+    ) -> None:
+        """Steps leave the integrals with the given `gradients` unchanged."""
+        self._strategy, self._q, self._frame, self._basis = strategy, q, frame, basis
+        self.hessian, fibre = hessian, strategy.action.fibre
+        free = basis.free.copy()
+        free.ravel()[frame.pins(basis)] = False
+        self._units = 1 / np.sqrt(_stiffness(strategy.action, hessian))
+        columns = [field.tangent.start for field in fibre for _ in range(field.manifold.dim)]
+        self._scale = (self._units[:, columns] * free).ravel()
+        self._matrix = _scaled(_reduced(hessian, basis), self._scale)
+        self._rows = np.zeros((0, len(self._scale)))
+        if gradients is not None:
+            rows = self._scale * basis.reduce(gradients.reshape(len(gradients), -1).T).T
+            self._rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+        self._solver: Direct | Multigrid | Projected | Bordered | None = None
+        self._preconditioner: Direct | Multigrid | None = None
         self.shift = 0.0
+
+    @property
+    def definite(self) -> bool:
+        """Whether the steps taken so far have shown that no direction curves downwards."""
+        return self.shift == 0 and not len(self._rows)
+
+    def across(self) -> np.ndarray:
+        """For each constraint, a smooth variation that changes it alone."""
+        self._solve(np.zeros(len(self._scale)), 1.0)
+        assert isinstance(self._solver, Projected | Bordered)
+        return np.stack([self._unscaled(column) for column in self._solver.across.T])
 
     def step(self, residual: np.ndarray, accuracy: float) -> np.ndarray:
         """The step that cancels a residual, by the Hessian plus the least shift that will do."""
-        return self._unscaled(self._solve(-self._scale * residual.ravel(), accuracy))
+        return self._unscaled(
+            self._solve(-self._scale * self._basis.reduce(residual.ravel()), accuracy)
+        )
 
     def size(self, step: np.ndarray) -> float:
         """A norm of steps in which no unit plays a part."""
@@ -67,11 +97,14 @@ class Linearization:
     def softest(self) -> tuple[np.ndarray, float]:
         """A direction of least or negative curvature, and that relative to the diagonal."""
         start = np.random.default_rng(0).normal(1.0, 0.3, len(self._scale)) * (self._scale > 0)
-        if not start.any():
+        if np.count_nonzero(start) <= len(self._rows):
             return self._unscaled(start), 1.0
         vector = self._solve(start, 1e-6)
+        for _ in range(12 * bool(self.shift and len(self._rows))):
+            vector = self._solve(vector / np.linalg.norm(vector), 1e-6)
         # A broad mode that leads downhill is a better way out than the lowest, which may be local.
-        if self.shift and vector @ (self._matrix @ vector) > -1e-3 * self.shift * vector @ vector:
+        uphill = vector @ (self._matrix @ vector) > -1e-3 * self.shift * vector @ vector
+        if self.shift and uphill and not len(self._rows):
             inverse = LinearOperator(self._matrix.shape, lambda v: self._solve(v.ravel(), 1e-3))
             with warnings.catch_warnings(action="ignore"):
                 options = {"M": inverse, "largest": False, "maxiter": 25, "tol": 1e-4 * self.shift}
@@ -80,7 +113,8 @@ class Linearization:
         return self._unscaled(vector * np.sign(vector[np.argmax(abs(vector))])), curvature
 
     def _unscaled(self, vector: np.ndarray) -> np.ndarray:
-        return self._frame.centred((self._scale * vector).reshape(len(self._q), -1))
+        step = self._basis.expand(self._scale * vector)
+        return self._frame.centred(step.reshape(len(self._q), -1))
 
     def _solve(self, right: np.ndarray, accuracy: float) -> np.ndarray:
         strategy = self._strategy
@@ -97,22 +131,41 @@ class Linearization:
             except Stalled as failure:
                 if not strategy.rescue:
                     return failure.best
-                strategy.direct = True
+                strategy.direct, self._preconditioner = True, None
             else:
                 strategy.shift = self.shift
                 return solution
             self._solver = None
             strategy.tick()
 
-    def _factor(self) -> Direct | Multigrid:
-        matrix, strategy = self._matrix, self._strategy
-        if self.shift:
-            matrix = _plus_diagonal(matrix.copy(), np.full(len(self._scale), self.shift))
-        if strategy.direct:
-            return Direct(matrix, strategy.definite)
-        free = self._scale > 0
-        near_null = self._near_null() * (free / self._units.ravel())[:, None]
-        return Multigrid(matrix, near_null, strategy.tick)
+    def _factor(self) -> Direct | Multigrid | Projected | Bordered:
+        matrix = self._shifted(self.shift)
+        if not len(self._rows):
+            return self._solver_of(matrix)
+        if not self._strategy.definite:
+            return Bordered(matrix, self._rows)
+        lift = 1e-8
+        while self._preconditioner is None:
+            try:
+                solver = self._solver_of(self._shifted(lift))
+                solver.solve(self._rows.sum(axis=0), 1e-3)
+                self._preconditioner = solver
+            except (Indefinite, Stalled):
+                if (lift := 10 * lift) > 1e30:
+                    raise
+        return Projected(matrix, self._rows, self._preconditioner.inverse, self._strategy.tick)
+
+    def _shifted(self, shift: float) -> sp.bsr_array:
+        if not shift:
+            return self._matrix
+        return _plus_diagonal(self._matrix.copy(), np.full(len(self._scale), shift))
+
+    def _solver_of(self, matrix: sp.bsr_array) -> Direct | Multigrid:
+        if self._strategy.direct:
+            return Direct(matrix, self._strategy.definite)
+        inverse = (self._scale > 0) / np.where(self._scale > 0, self._scale, 1.0)
+        near_null = self._basis.reduce(self._near_null()) * inverse[:, None]
+        return Multigrid(matrix, near_null, self._strategy.tick)
 
     def _near_null(self) -> np.ndarray:
         """Each component's constant, and the rotations that cost the least energy."""
@@ -124,7 +177,8 @@ class Linearization:
             return constants
         chosen = np.eye(len(motions.items))[:, turning]
         turns = motions.at(self._q, self._strategy.action.mesh.points, chosen)
-        turns = (turns - turns.mean(axis=0)).reshape(count * width, -1)
+        flat = ~motions.reach().any(axis=1, keepdims=True)
+        turns = (turns - flat * turns.mean(axis=0)).reshape(count * width, -1)
         weighted = turns / self._units.reshape(-1, 1)
         sizes, axes = scipy.linalg.eigh(weighted.T @ weighted)
         sound = sizes > 1e-12 * sizes[-1]
@@ -149,6 +203,19 @@ def _stiffness(action: Action, hessian: sp.bsr_array) -> np.ndarray:
             size = (hessian.power(2) @ known).reshape(sizes.shape)[:, field.tangent].mean(axis=1)
             sizes[:, field.tangent] = np.where(size > 0, size, size.mean() or 1.0)[:, None]
     return sizes
+
+
+def _reduced(hessian: sp.bsr_array, basis: Basis) -> sp.bsr_array:
+    """The Hessian in a basis, with every diagonal block stored."""
+    if basis.matrix is None:
+        return hessian
+    (count, dim), frames = basis.free.shape, basis.matrix
+    if np.array_equal(frames.indices, np.arange(count)):
+        rows = frames.data.repeat(np.diff(hessian.indptr), axis=0)
+        blocks = rows.mT @ hessian.data @ frames.data[hessian.indices]
+        return sp.bsr_array((blocks, hessian.indices, hessian.indptr), shape=(count * dim,) * 2)
+    trace = sp.eye_array(count * dim) * 1e-300
+    return (frames.T @ hessian @ frames).tobsr((dim, dim)) + trace.tobsr((dim, dim))
 
 
 def _scaled(matrix: sp.bsr_array, scale: np.ndarray) -> sp.bsr_array:

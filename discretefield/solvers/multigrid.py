@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from .direct import Indefinite
 
 MAX_ITERATIONS = 600
+Operator = Callable[[np.ndarray], np.ndarray]
 
 
 class Stalled(Exception):
@@ -50,26 +51,36 @@ class Multigrid:
             raise Indefinite from None
         finally:
             np.random.set_state(state)
-        self._cycle = levels.aspreconditioner().matvec
+        self.inverse = levels.aspreconditioner().matvec
 
     def solve(self, right: np.ndarray, accuracy: float) -> np.ndarray:
-        """Reduce the residual by the factor `accuracy`, in the preconditioner's norm."""
-        solution, residual = np.zeros_like(right), right.copy()
-        direction = self._cycle(residual)
-        square = first = residual @ direction
-        for _ in range(MAX_ITERATIONS):
-            if not square >= 0:
-                raise Indefinite
-            if square <= accuracy**2 * first:
-                return solution
-            image = self._matrix @ direction
-            curvature = direction @ image
-            if not curvature > 1e-14 * (direction @ direction):
-                raise Indefinite(curvature / (direction @ direction))
-            solution += square / curvature * direction
-            residual -= square / curvature * image
-            smoothed = self._cycle(residual)
-            square, previous = residual @ smoothed, square
-            direction = smoothed + square / previous * direction
-            self._tick()
-        raise Stalled(solution)
+        return conjugate_gradients(self._matrix.dot, self.inverse, right, accuracy, self._tick)
+
+
+def conjugate_gradients(
+    product: Operator,
+    inverse: Operator,
+    right: np.ndarray,
+    accuracy: float,
+    tick: Callable[[], None],
+) -> np.ndarray:
+    """Reduce the residual by the factor `accuracy`, in the preconditioner's norm."""
+    solution, residual = np.zeros_like(right), right.copy()
+    direction = inverse(residual)
+    square = first = residual @ direction
+    for _ in range(MAX_ITERATIONS):
+        if abs(square) <= accuracy**2 * abs(first):
+            return solution
+        if not square > 0:
+            raise Indefinite
+        image = product(direction)
+        curvature = direction @ image
+        if not curvature > 1e-14 * (direction @ direction):
+            raise Indefinite(curvature / (direction @ direction))
+        solution += square / curvature * direction
+        residual -= square / curvature * image
+        smoothed = inverse(residual)
+        square, previous = residual @ smoothed, square
+        direction = smoothed + square / previous * direction
+        tick()
+    raise Stalled(solution)

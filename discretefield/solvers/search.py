@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..variational.action import Survey
+from ..variational.constraints import Integrals
 
 
 class Point(NamedTuple):
     """A state at which the action and its gradient are finite."""
 
     q: np.ndarray
-    survey: Survey
+    survey: Survey  # with constraints, of the Lagrangian
+    multipliers: np.ndarray
+    integrals: Integrals | None
 
 
 Path = Callable[[float], Point | None]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..variational.admissible import Admissible
 from ..variational.motions import Motions
-from ..variational.supports import Admissible
 
 _STRIDE = np.pi / 6
 
@@ -20,7 +20,7 @@ def waypoints(
     turns = []
     for support in admissible.supports:
         field, vertices = support.field, support.vertices
-        if not motions.is_spatial(field) or not admissible.held[vertices, field.tangent].all():
+        if not motions.is_spatial(field) or support.rows is not None:
             continue
         start, end = (_padded(state[vertices, field.stored]) for state in (q, goal))
         rest = _padded(points[vertices])
@@ -37,10 +37,14 @@ def waypoints(
         elif np.linalg.matrix_rank(covariance, rtol=1e-9) < 2:
             continue
         turns.append((support, turn, arms, Rotation.from_rotvec(-turn).apply(reached), reached))
-    count = int(max([np.linalg.norm(turn) for _, turn, *_ in turns], default=0) / _STRIDE) + 1
+    fibre = motions.fibre
+    gap = admissible.gap(q, goal)
+    angles = [np.linalg.norm(gap[:, field.tangent], axis=1).max() for field in fibre.curved]
+    angles += [np.linalg.norm(turn) for _, turn, *_ in turns]
+    count = min(int(max(angles, default=0) / _STRIDE) + 1, 12)
     states = []
     for share in np.arange(1, count) / count:
-        state = q + share * (goal - q)
+        state = fibre.exp(q, share * gap)
         for support, turn, arms, unturned, reached in turns:
             arc = Rotation.from_rotvec(share * turn).apply(arms + share * (unturned - arms))
             bulge = arc - arms - share * (reached - arms)

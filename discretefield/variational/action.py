@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .formula import Formula
 from .parameters import Parameter
 from .pattern import Pattern
 from .quadrature import rule
+from .suitability import Suitability
 from .term import BoundTerm, Table, Term
 
 EPSILON = float(np.finfo(float).eps)
@@ -29,6 +30,7 @@ class Bundle:
     def __init__(self, mesh: Mesh, fibre: Fibre) -> None:
         self.mesh, self.fibre = mesh, fibre
         self.cells = Table(select(mesh, None)[0])
+        self.suitability = Suitability(fibre, self.cells)
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -64,6 +66,13 @@ class Bundle:
 
         return Term(trace, self.fibre, self.table(group), rule(quadrature, group.dim))
 
+    def integrals(
+        self, density: Callable[..., Any], what: str, group: Group, quadrature: Any
+    ) -> Term:
+        """The integrals of a density's entries over a group, summed with weights."""
+        trace = partial(Formula, density, what, self.fibre, group=group)
+        return Term(trace, self.fibre, self.table(group), rule(quadrature, group.dim), "weighted")
+
     def table(self, group: Group) -> Table:
         whole = group.dim == self.mesh.dim and len(group) == len(self.cells.group)
         return self.cells if whole else Table(group)
@@ -79,7 +88,7 @@ class Bundle:
     ) -> np.ndarray:
         """The value of any expression at the centroid of each simplex of a table."""
         formula = Formula(function, what, self.fibre, parameters, table.group, convert)
-        term = Term(lambda _: formula, self.fibre, table, rule("mid", table.group.dim), False)
+        term = Term(lambda _: formula, self.fibre, table, rule("mid", table.group.dim), "mean")
         return term.bind(parameters).by_cell("value", q).reshape(-1, *formula.shape)
 
 
@@ -103,7 +112,10 @@ class Action:
     @property
     def quadratic(self) -> bool:
         """Whether the EL equations are linear."""
-        return all(term.kernels.quadratic for term in self.terms)
+        return not self.fibre.curved and all(term.kernels.quadratic for term in self.terms)
+
+    def plus(self, terms: Sequence[BoundTerm]) -> Action:
+        return Action(self.bundle, [*self.terms, *terms])
 
     def value(self, q: np.ndarray) -> float:
         return float(sum(term.by_cell("value", q).sum() for term in self.terms))

@@ -16,6 +16,7 @@ from ..mesh.mesh import Mesh
 from ..topology.rows import incidence
 from .action import Action, Bundle
 from .parameters import Parameter
+from .symmetry import Symmetry
 
 
 class Domains(NamedTuple):
@@ -76,6 +77,8 @@ def generator(
 ) -> np.ndarray:
     """A symmetry's tangent vector at each vertex, shape (vertices, width)."""
     fibre = bundle.fibre
+    if isinstance(symmetry, Symmetry) and symmetry._motions.fibre is fibre:
+        return symmetry._motions.at(q, bundle.mesh.points, symmetry._weights[:, None])[:, :, 0]
     function = (lambda: symmetry) if isinstance(symmetry, Mapping) else symmetry
 
     def flatten(result: Any) -> Any:
@@ -120,9 +123,17 @@ def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
 
 
 def currents(
-    mesh: Mesh, forms: np.ndarray, motion: np.ndarray, taken: np.ndarray, domains: Domains
+    mesh: Mesh,
+    forms: np.ndarray,
+    motion: np.ndarray,
+    taken: np.ndarray,
+    leader: np.ndarray,
+    domains: Domains,
 ) -> Currents:
-    """The balance of a generator `motion`, given the part of the EL form that supports take."""
+    """The balance of a generator `motion`, given the part of the EL form that supports take.
+
+    Vertices with one `leader` are one vertex of a periodic mesh.
+    """
     cells, vertices = mesh._ascending, len(mesh.points)
     work = np.einsum("cvi,cvi->cv", forms, motion[cells])
     if not np.isfinite(work).all():
@@ -131,7 +142,11 @@ def currents(
     sums = (domains.members @ incidence(cells, vertices, work + 1j)).tocsr()
     sums.sort_indices()
     domain = np.repeat(np.arange(len(domains.names)), np.diff(sums.indptr))
-    inner = sums.data.imag == np.bincount(cells.ravel())[sums.indices]
+    met = sums.data.imag
+    if (leader != np.arange(vertices)).any():
+        pair = np.unique(domain * vertices + leader[sums.indices], return_inverse=True)[1]
+        met = np.bincount(pair, met)[pair]
+    inner = met == np.bincount(leader[cells].ravel())[leader[sums.indices]]
     reactions = np.einsum("vi,vi->v", taken, motion)[sums.indices]
 
     def total(values: np.ndarray, which: np.ndarray) -> np.ndarray:

@@ -4,25 +4,71 @@ from __future__ import annotations
 
 import keyword
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import DiscreteFieldError, choices
+from ..errors import DiscreteFieldError, choices, numbers
 from ..manifolds.base import Manifold
-from ..mesh.values import at_vertices
+from ..manifolds.euclidean import Euclidean
+from ..mesh.values import at_vertices, first_not_finite
 
 RESERVED = ("x", "t", "normal", "tangent")
 
 
 class Field(NamedTuple):
-    """A field, with its columns in a stored state and in a tangent vector."""
+    """A field, with its columns in a stored state, a tangent vector and a basis of those."""
 
     name: str
     manifold: Manifold
     stored: slice
     tangent: slice
+    reduced: slice
+
+    @property
+    def space(self) -> Manifold:
+        """The manifold of the stored values."""
+        return self.manifold._space
+
+    @property
+    def curved(self) -> bool:
+        return not isinstance(self.manifold, Euclidean)
+
+    @property
+    def width(self) -> int:
+        """How many numbers a tangent vector has."""
+        return self.tangent.stop - self.tangent.start
+
+    def points(self, q: Any) -> Any:
+        """The field's part of stored states, in its own shape."""
+        return q[..., self.stored].reshape(*q.shape[:-1], *self.space.shape)
+
+    def vectors(self, v: Any) -> Any:
+        """The field's part of tangent vectors, in its own shape."""
+        return v[..., self.tangent].reshape(*v.shape[:-1], *self.space.tangent_shape)
+
+    def read(
+        self, value: Any, points: np.ndarray, what: str, vertices: np.ndarray | None = None
+    ) -> np.ndarray:
+        """A user's values at some vertices, projected onto the manifold, as stored rows."""
+        manifold = self.manifold
+        if self.curved and manifold.shape and np.isscalar(value):
+            raise DiscreteFieldError(
+                f"The number {value!r} cannot be {what}, which lies on {manifold!r}. Give a value "
+                f"of shape {manifold.shape}, such as {manifold.origin.tolist()}."
+            )
+        values = at_vertices(value, points, [manifold.shape], what, vertices)
+        if self.curved:
+            with np.errstate(all="ignore"):
+                given, values = values, manifold.project(values)
+            if (row := first_not_finite(values)) is not None:
+                vertex = row if vertices is None else vertices[row]
+                raise DiscreteFieldError(
+                    f"At vertex {vertex}, x = {numbers(points[vertex])}, {what} "
+                    f"{manifold._refusal(given[row])}. Give a value on {manifold!r}."
+                )
+        return manifold._store(values).reshape(len(values), -1)
 
 
 class Fibre:
@@ -34,18 +80,20 @@ class Fibre:
                 f'The fields are {fields!r}. Give a dict, such as {{"u": df.Euclidean(3)}}.'
             )
         self.fields: dict[str, Field] = {}
-        self.size = self.width = 0
+        self.size = self.width = self.dim = 0
         for name, manifold in fields.items():
             check_name(name, "field")
             if not isinstance(manifold, Manifold):
                 raise DiscreteFieldError(
                     f"The field {name!r} is {manifold!r}. Give a space, such as df.Euclidean(3)."
                 )
-            size, width = self.size + manifold.size, self.width + math.prod(manifold.tangent_shape)
-            self.fields[name] = Field(
-                name, manifold, slice(self.size, size), slice(self.width, width)
-            )
-            self.size, self.width = size, width
+            starts = self.size, self.width, self.dim
+            self.size += manifold._space.size
+            self.width += math.prod(manifold.tangent_shape)
+            self.dim += manifold.dim
+            stops = self.size, self.width, self.dim
+            self.fields[name] = Field(name, manifold, *map(slice, starts, stops))
+        self.curved = [field for field in self if field.curved]
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.fields.values())
@@ -68,23 +116,45 @@ class Fibre:
         for name in state:
             self[name]
         packed = np.empty((len(points), self.size))
-        for name, manifold, stored, _ in self:
-            value = state.get(name, manifold.origin)
-            values = at_vertices(value, points, [manifold.shape], f"the field {name!r}")
-            packed[:, stored] = values.reshape(len(points), -1)
+        for field in self:
+            value = state.get(field.name, field.manifold.origin)
+            packed[:, field.stored] = field.read(value, points, f"the field {field.name!r}")
         return packed
 
     def values(self, q: np.ndarray) -> dict[str, np.ndarray]:
         """A stored state by field."""
-        return {f.name: q[:, f.stored].reshape(len(q), *f.manifold.shape).copy() for f in self}
+        return {f.name: np.array(f.manifold._value(f.points(q))) for f in self}
 
     def vectors(self, v: np.ndarray) -> dict[str, np.ndarray]:
         """Tangent vectors or covectors by field."""
-        return {f.name: v[:, f.tangent].reshape(len(v), *f.manifold.tangent_shape) for f in self}
+        return {f.name: f.vectors(v) for f in self}
 
-    def retract(self, q: Any, v: Any) -> Any:
-        """The state reached from `q` along `v`, on numbers or traced values."""
-        return np.hstack([f.manifold.retract(q[:, f.stored], v[:, f.tangent]) for f in self])
+    def retract(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The state reached from `q` along `v`. A vertex that does not move keeps every bit."""
+        if not self.curved:
+            return q + v
+        moved = self._each("retract", q, lambda field: field.vectors(v))
+        for field in self.curved:
+            still = ~v[:, field.tangent].any(axis=1)
+            moved[still, field.stored] = q[still, field.stored]
+        return moved
+
+    def exp(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._each("exp", q, lambda field: field.vectors(v))
+
+    def log(self, q: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return self._each("log", q, lambda field: field.points(other))
+
+    def tangent(self, q: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self._each("tangent", q, lambda field: field.vectors(v))
+
+    def perturbed(self, q: Any, v: Any) -> Any:
+        """The traced state that is differentiated at v = 0."""
+        return self._each("_perturbed", q, lambda field: field.vectors(v))
+
+    def _each(self, method: str, q: Any, second: Callable[[Field], Any]) -> Any:
+        parts = [getattr(f.space, method)(f.points(q), second(f)) for f in self]
+        return np.hstack([part.reshape(len(q), -1) for part in parts])
 
     def component(self, column: int) -> str:
         """The name of a column of a tangent vector, such as u[2]."""

@@ -13,6 +13,8 @@ from ..compiler import trace
 from ..compiler.calculus import Jet
 from ..compiler.traced import column, symbols
 from ..errors import DensityError
+from ..manifolds.euclidean import Euclidean
+from ..manifolds.so3 import SO3
 from ..mesh.groups import Group, has_normals
 from .fibre import RESERVED, Fibre
 from .parameters import Parameter
@@ -48,18 +50,8 @@ class Formula:
 
         values = {name: symbols(name, shape) for name, shape in self.shapes.items()}
         self._values = {name: column(value) for name, value in values.items()}
-        self._gradients = {
-            name: SX.sym(f"grad_{name}", value.numel(), ambient)
-            for name, value in self._values.items()
-            if name not in ("normal", "tangent")
-        }
-        directions = [v for name, v in self._values.items() if name not in self._gradients]
-        jet = Jet(
-            ca.vertcat(SX(0, 1), *(self._values[name] for name in self._gradients)),
-            ca.vertcat(SX(0, ambient), *self._gradients.values()),
-            ca.veccat(SX(0, 1), *self._gradients.values(), *directions),
-            group.dim,
-        )
+        self._gradients: dict[str, SX] = {}
+        jet = self._jet(values, fibre, ambient, group.dim)
         returned = convert(trace.call(function, values, jet, what[0].lower() + what[1:]))
         result = trace.as_array(returned, function, what)
         self.shape = result.shape
@@ -79,6 +71,27 @@ class Formula:
             entries = column(gradients.get(name, np.zeros(symbol.shape)))
             inputs.append(entries.reshape(symbol.shape[::-1]).T)
         return self._function.call(inputs)[0]
+
+    def _jet(self, values: Mapping[str, Any], fibre: Fibre, axes: int, dim: int) -> Jet:
+        """Give each quantity symbols for its gradient: for a field, a tangent vector an axis."""
+        rates, frames = [], []
+        for name, value in values.items():
+            if name in ("normal", "tangent"):
+                continue
+            manifold = fibre[name].manifold if name in fibre.fields else Euclidean(*np.shape(value))
+            slopes = symbols(f"grad_{name}", (axes, *manifold.tangent_shape))
+            self._gradients[name] = column(slopes).reshape((-1, axes))
+            rates.append(column(manifold._velocity(value, slopes)).reshape((-1, axes)))
+            if isinstance(manifold, SO3):
+                frames.append((self._values[name], self._gradients[name]))
+        directions = [v for name, v in self._values.items() if name not in self._gradients]
+        return Jet(
+            ca.vertcat(SX(0, 1), *(self._values[name] for name in self._gradients)),
+            ca.vertcat(SX(0, axes), *rates),
+            ca.veccat(SX(0, 1), *self._gradients.values(), *directions),
+            dim,
+            tuple(frames),
+        )
 
     def _check_directions(self, group: Group) -> None:
         lacking = {

@@ -7,7 +7,7 @@ that breaks a symmetry is seen however small it is, in the samples where it stan
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -24,11 +24,11 @@ def invariant(
     motions: Motions,
     q: np.ndarray,
     within: np.ndarray | None = None,
-    loads_allowed: bool = False,
+    loaded: Collection[BoundTerm] = (),
 ) -> np.ndarray:
     """A basis, in columns, of the combinations that do no work in any state.
 
-    `within` is a mask of the vertices whose cells count. With `loads_allowed`, the work need only
+    `within` is a mask of the vertices whose cells count. In the `loaded` terms, the work need only
     be the same in every state, as that of a dead load is along a translation.
     """
     random = np.random.default_rng(0)
@@ -39,7 +39,7 @@ def invariant(
             continue
         corners = term.group._ascending[rows]
         work, noise = _work(term, motions, rows, _states(motions, q[corners], term, rows, random))
-        if loads_allowed:
+        if term in loaded:
             reference, its_noise = _work(term, motions, rows, q[corners])
             with np.errstate(all="ignore"):
                 work, noise = work - reference, noise + its_noise
@@ -83,11 +83,20 @@ def _states(
     flat = np.less(random.random(count), 0.25)
     state[flat] = state[flat, :1]
     for field in motions.fibre:
-        width = field.tangent.stop - field.tangent.start
+        width = field.width
         shift = sizes(-12, 12, 0.8) * random.normal(size=(count, 1, width))
         slope = sizes(-12, 6, 0.9) * (arms @ random.normal(size=(count, arms.shape[2], width)))
         step = (shift + slope * ~flat[:, None, None]) * units[field.tangent]
-        state[:, :, field.stored] += step
+        if field.curved:
+            # Anywhere on the manifold, but with corners that stay near to one another.
+            points = field.points(state.reshape(-1, state.shape[2]))
+            for part, most in ((shift + 0 * slope, 3.0), (step - shift, 0.3)):
+                tangents = most * np.tanh(part / most).reshape(-1, *field.space.tangent_shape)
+                moved = field.space.exp(points, field.space.tangent(points, tangents))
+                points = field.space.project(moved)
+            state[:, :, field.stored] = points.reshape(count, state.shape[1], -1)
+        else:
+            state[:, :, field.stored] += step
     return state
 
 
@@ -108,9 +117,10 @@ def _work(
         out,
     )
     vectors = motions.at(q, points).reshape(count, out.shape[2], -1)
+    sizes = abs(vectors) + np.tile(motions.reach(), (corners, 1))
     with np.errstate(all="ignore"):
         work = np.einsum("si,sik->sk", out[:, 0], vectors)
-        return work, np.einsum("si,sik->sk", abs(out[:, 0]) + out[:, 1], abs(vectors))
+        return work, np.einsum("si,sik->sk", abs(out[:, 0]) + out[:, 1], sizes)
 
 
 def _null_space(work: np.ndarray, noise: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:

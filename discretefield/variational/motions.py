@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,11 @@ MAX_ROTATED = 12
 
 
 class Motion(NamedTuple):
-    """One generator, which moves one field."""
+    """One generator, which moves one field, or turns it into another."""
 
     field: Field
     name: str
-    vector: Callable[[Any, Any], Any]  # of the field's values and the points
+    vectors: Callable[[Mapping[str, Any]], dict[str, Any]]  # of the fields and x, point first
     of_points: bool = False  # it turns the points x, as the displacement x + u needs
 
 
@@ -41,12 +42,20 @@ class Motions:
         for field in self.fibre:
             manifold = field.manifold
             for name, killing in manifold.killing_fields().items():
-                if manifold.dim <= MAX_ROTATED or not name.startswith("rotation"):
-                    self.items.append(Motion(field, name, partial(_of_values, killing)))
+                if field.curved or manifold.dim <= MAX_ROTATED or not name.startswith("rotation"):
+                    self.items.append(Motion(field, name, partial(_of_values, field, killing)))
             if self.is_spatial(field):
                 for name, matrix in rotations(manifold.dim).items():
-                    turn = partial(_of_points, matrix[:, : len(self.centre)], self.centre)
+                    turn = partial(_of_points, field, matrix[:, : len(self.centre)], self.centre)
                     self.items.append(Motion(field, name, turn, True))
+        flat = [field for field in self.fibre if not field.curved]
+        for a, b in combinations(flat * (sum(f.width for f in flat) <= MAX_ROTATED), 2):
+            for i, j in product(range(a.width), range(b.width)):
+                start, end = (
+                    self.fibre.component(f.tangent.start + k) for f, k in ((a, i), (b, j))
+                )
+                turn = partial(_between, a, np.outer(np.eye(a.width)[i], np.eye(b.width)[j]), b)
+                self.items.append(Motion(a, f"mixing of {start} into {end}", turn))
 
     def is_spatial(self, field: Field) -> bool:
         """Whether a field could be a displacement or a position."""
@@ -54,16 +63,23 @@ class Motions:
         vector = isinstance(field.manifold, Euclidean) and shape in ((2,), (3,))
         return vector and shape[0] >= len(self.centre)
 
-    def at(self, q: np.ndarray, points: np.ndarray, combinations: Any = None) -> np.ndarray:
-        """Shape (points, width, motions), or with one column for each of `combinations`."""
-        weights = np.eye(len(self.items)) if combinations is None else combinations
+    def at(self, q: np.ndarray, points: np.ndarray, weights: Any = None) -> np.ndarray:
+        """Shape (points, width, motions), or with one combination for each column of `weights`."""
+        weights = np.eye(len(self.items)) if weights is None else weights
         result = np.zeros((len(q), self.fibre.width, weights.shape[1]))
-        values = self.fibre.values(q)
+        values = self.fibre.values(q) | {"x": points}
         for motion, row in zip(self.items, weights, strict=True):
-            for j in np.flatnonzero(row):
-                vector = motion.vector(values[motion.field.name], points)
-                result[:, motion.field.tangent, j] += row[j] * vector.reshape(len(q), -1)
+            for name, vector in (motion.vectors(values) if row.any() else {}).items():
+                for j in np.flatnonzero(row):
+                    result[:, self.fibre[name].tangent, j] += row[j] * vector.reshape(len(q), -1)
         return result
+
+    def reach(self) -> np.ndarray:
+        """Shape (width, motions): 1 where a motion acts on a curved field."""
+        reach = np.zeros((self.fibre.width, len(self.items)))
+        for j, motion in enumerate(self.items):
+            reach[motion.field.tangent, j] = motion.field.curved
+        return reach
 
     def units(self) -> np.ndarray:
         """For each column of a tangent vector, a size that compares with a turn of one radian."""
@@ -111,14 +127,14 @@ class Motions:
         through = self._pivot(families)
         parts: dict[tuple[str, str], list[str]] = {}
         for (family, field, of_points), axes in sorted(families.items(), key=lambda f: f[0][0]):
-            kind, _, rest = family.partition(" ")
+            kind, rest = [*re.split(" (?=about|along|in the)", family, maxsplit=1), ""][:2]
             moved = parts.setdefault((kind, f"{rest} {_axis(axes)}{through}".strip()), [])
             if of_points and field in moved:
                 moved[moved.index(field)] = f"x + {field}"
             else:
                 moved.append(f"{field} (linearized)" if of_points else field)
         return ", with ".join(
-            f"{kind} of {' and '.join(moved)} {rest}".strip()
+            kind if " into " in kind else f"{kind} of {' and '.join(moved)} {rest}".strip()
             for (kind, rest), moved in parts.items()
         )
 
@@ -147,9 +163,14 @@ def _axis(axes: dict[str, float]) -> str:
     return used[0] if len(used) == 1 else numbers(np.round(weights / np.linalg.norm(weights), 4))
 
 
-def _of_values(killing: Callable[[Any], Any], values: Any, points: Any) -> Any:
-    return killing(values)
+def _of_values(field: Field, killing: Callable[[Any], Any], values: Any) -> dict[str, Any]:
+    return {field.name: killing(values[field.name])}
 
 
-def _of_points(matrix: np.ndarray, centre: np.ndarray, values: Any, points: Any) -> Any:
-    return (points - centre) @ matrix.T
+def _of_points(field: Field, matrix: np.ndarray, centre: np.ndarray, values: Any) -> dict[str, Any]:
+    return {field.name: (values["x"] - centre) @ matrix.T}
+
+
+def _between(a: Field, matrix: np.ndarray, b: Field, values: Any) -> dict[str, Any]:
+    first, second = (np.reshape(values[f.name], (-1, f.width)) for f in (a, b))
+    return {a.name: -second @ matrix.T, b.name: first @ matrix}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..compiler.tape import Tape, record
 from ..compiler.trace import definition
 from ..errors import DensityError, numbers
 from ..mesh.groups import Group, normals, tangents
-from .discretize import CellExpression
+from .discretize import CellExpression, Simplex
 from .fibre import RESERVED, Fibre
 from .formula import Formula
 from .parameters import Parameter
@@ -47,6 +48,14 @@ class Table:
     def blocks(self, pattern: Pattern, by_block: bool) -> Blocks:
         self._slots = self._slots or [pattern.slots(share) for share in self.shares]
         return Blocks(pattern.starts, self._slots, by_block)
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        mesh, vertices = self.group._mesh, self.group._ascending[row]
+        place = f"cell {self.group.indices[row]}"
+        if self.group.dim < mesh.dim:
+            place = f"the vertices {vertices.tolist()} of {place}"
+        return f"{place}, near x = {numbers(mesh.points[vertices].mean(axis=0))}"
 
 
 class Kernels:
@@ -115,7 +124,8 @@ class Kernels:
         """At each corner: the gradient, its size, its noise; at the first, the value and noise."""
         cell, count = self.cell, self.gradient.numel()
         tape = record(cell.inputs, ca.vertcat(self.gradient, self.value, 0))
-        tape = with_magnitudes(with_roundoff(tape, cell.state_inputs, cell.state_inputs), count)
+        tape = with_roundoff(tape, cell.state_inputs, cell.state_inputs, cell.curved_inputs)
+        tape = with_magnitudes(tape, count)
         outputs = np.array(tape.outputs)
         exact, noise, sizes = np.split(outputs, [count + 2, 2 * count + 4])
         scalars = np.full((cell.layout.corners, 2), exact[-1])
@@ -141,10 +151,10 @@ class Term:
         fibre: Fibre,
         table: Table,
         quadrature: Quadrature,
-        integrate: bool = True,
+        kind: str = "integral",
     ) -> None:
         self._trace, self.fibre, self.table = trace, fibre, table
-        self.quadrature, self._integrate = quadrature, integrate
+        self.quadrature, self._kind = quadrature, kind
         self._formula: Formula | None = None
         self._kernels: dict[tuple[Formula, frozenset[str]], Kernels] = {}
 
@@ -159,16 +169,16 @@ class Term:
         names = self._parameter_names(formula)
         by_vertex = frozenset(name for name in names if parameters[name].over == "vertex")
         if (formula, by_vertex) not in self._kernels:
-            ambient = group._mesh.points.shape[1]
-            self._kernels[formula, by_vertex] = Kernels(
-                CellExpression(
-                    formula, self.fibre, self.quadrature, ambient, by_vertex, self._integrate
-                )
-            )
+            simplex = Simplex(formula, self.fibre, group._mesh, group.dim + 1, by_vertex)
+            cell = CellExpression(simplex, self.quadrature, self._kind)
+            self._kernels[formula, by_vertex] = Kernels(cell)
         what = formula.what[0].lower() + formula.what[1:]
         arrays = {name: parameters[name].table(group, what) for name in names}
         arrays |= {n: getattr(self.table, n) for n in ("normal", "tangent") if n in formula.shapes}
         return BoundTerm(formula, self.table, self._kernels[formula, by_vertex], arrays)
+
+    def with_rule(self, quadrature: Quadrature) -> Term:
+        return Term(self._trace, self.fibre, self.table, quadrature, self._kind)
 
     def _parameter_names(self, formula: Formula) -> list[str]:
         return [name for name in formula.shapes if name not in (*self.fibre.fields, *RESERVED)]
@@ -183,6 +193,12 @@ class BoundTerm:
         self.formula, self.table, self.group, self.kernels = formula, table, table.group, kernels
         self.by_vertex = [arrays[name] for name in kernels.cell.by_vertex]
         self.by_row = [arrays[name] for name in kernels.cell.by_row]
+
+    def weighted(self, weights: np.ndarray) -> BoundTerm:
+        """A "weighted" term with its weights."""
+        term = copy(self)
+        term.by_row = [*self.by_row, weights[None]]
+        return term
 
     def run(
         self, kind: str, sink: Sink, q: np.ndarray, out: np.ndarray, blocks: Blocks | None = None
@@ -209,11 +225,7 @@ class BoundTerm:
             if not self.run(f"sum of {tried}", "rows", q, out):
                 break
         bad = ~np.isfinite(out)
-        row, mesh = int(np.argmax(bad)), self.group._mesh
-        vertices = self.group._ascending[row]
-        place = f"cell {self.group.indices[row]}"
-        if self.group.dim < mesh.dim:
-            place = f"the vertices {vertices.tolist()} of {place}"
+        place = self.table.place(int(np.argmax(bad)))
         subject = {"value": "a value", "gradient": "a derivative"}.get(tried, "a second derivative")
         advice = (
             "Look for a log, root or division that this state puts out of range."
@@ -221,7 +233,6 @@ class BoundTerm:
             else "Look for a root or norm of zero, and smooth it, as in np.sqrt(s + 1e-12)."
         )
         return (
-            f"{self.formula.what} has {subject} that is NaN or infinite at {place}, near x = "
-            f"{numbers(mesh.points[vertices].mean(axis=0))} ({bad.sum()} of {len(bad)} places). "
-            f"{advice}{definition(self.formula.function)}"
+            f"{self.formula.what} has {subject} that is NaN or infinite at {place} "
+            f"({bad.sum()} of {len(bad)} places). {advice}{definition(self.formula.function)}"
         )

@@ -24,6 +24,7 @@ from .scene import (
 )
 
 MOST_ARROWS = 500
+AXIS_COLOURS = ("#d1432b", "#1b9e77", "#2f5fb8")
 
 
 def field_scene(
@@ -35,16 +36,20 @@ def field_scene(
     factor: float | None = None,
     component: int | tuple[int, ...] | None = None,
     arrows: bool | None = None,
+    kind: str = "plain",
 ) -> Scene:
-    """The scene of values with one row a vertex or a cell, as `over` says."""
+    """The scene of values with one row a vertex or a cell, as `over` says.
+
+    Their `kind` is "plain", "direction" or "rotation".
+    """
     if (row := first_not_finite(values)) is not None:
         raise DiscreteFieldError(f"The values to draw have a NaN or an infinity at {over} {row}.")
     rest = in_space(mesh.points)
     cells, owners = visible(mesh._ascending)
-    scalars, title = _scalars(values, name, component)
+    scalars, title = _scalars(values, name, component, kind)
     scene = Scene(bar=colour_bar(title, scalars))
     on_cells = over == "cell"
-    if warp is None and mesh.points.shape[1] == 1 and not on_cells:
+    if warp is None and mesh.points.shape[1] == 1 and not on_cells and kind == "plain":
         # On an interval, colour alone would say little: draw the graph.
         warp, arrows = (
             scalars - (0 if scalars.min() <= 0 <= scalars.max() else scalars.min()),
@@ -57,6 +62,9 @@ def field_scene(
         Shape(points, cells, values=shown, on_cells=on_cells, edges=len(cells) <= MOST_EDGED)
     )
     is_vector = values.shape[1:] in ((2,), (3,))
+    if (kind == "rotation" or (kind == "direction" and is_vector)) and arrows is not False:
+        _add_glyphs(scene, mesh, points, values)
+        return scene
     if arrows and not is_vector:
         raise DiscreteFieldError(f"Arrows need 2 or 3 components, not shape {values.shape[1:]}.")
     if arrows or (arrows is None and is_vector and component is None):
@@ -69,8 +77,15 @@ def field_scene(
 
 
 def _scalars(
-    values: np.ndarray, name: str, component: int | tuple[int, ...] | None
+    values: np.ndarray, name: str, component: int | tuple[int, ...] | None, kind: str
 ) -> tuple[np.ndarray, str]:
+    if component is None and kind == "rotation":
+        cosine = np.clip((np.trace(values, axis1=1, axis2=2) - 1) / 2, -1, 1)
+        return np.degrees(np.arccos(cosine)), f"angle of {name}, degrees"
+    if component is None and kind == "direction":
+        # The last component says what arrows show least, unless it is uniform.
+        spans = np.ptp(values, axis=0)
+        component = len(spans) - 1 if spans[-1] >= 0.1 * spans.max() else int(np.argmax(spans))
     if component is not None:
         index = np.ravel(component).tolist()
         try:
@@ -124,3 +139,25 @@ def _arrows(tails: np.ndarray, vectors: np.ndarray, mesh: Mesh) -> Arrows:
     spacing = (mesh.volumes.sum() / len(chosen)) ** (1 / mesh.dim)
     length = min(spacing, 0.1 * np.ptp(mesh.points, axis=0).max())
     return Arrows(tails[chosen], vectors[chosen] * length / np.maximum(typical, lengths / 1.5))
+
+
+def _add_glyphs(scene: Scene, mesh: Mesh, points: np.ndarray, values: np.ndarray) -> None:
+    """Unit vectors as arrows, or rotations as frames, all of one length and inside solids too."""
+    frames = values.ndim == 3
+    chosen = thinned(points, ((24, 150, 120) if frames else (50, 700, 450))[mesh.dim - 1])
+    spacing = (mesh.volumes.sum() / len(chosen)) ** (1 / mesh.dim)
+    length = min((0.55 if frames else 0.9) * spacing, 0.15 * np.ptp(mesh.points, axis=0).max())
+    length *= 2 if mesh.dim == 1 else 1
+    if frames:
+        for axis, colour in enumerate(AXIS_COLOURS):
+            scene.arrows.append(Arrows(points[chosen], length * values[chosen, :, axis], colour))
+    else:
+        vectors = length * in_space(values[chosen])
+        scene.arrows.append(Arrows(points[chosen] - vectors / 2, vectors))
+    surface = scene.shapes[-1]
+    if mesh.dim == 3:
+        surface.opacity, surface.edges = 0.25, False
+        scene.shapes.append(Shape(points, creases(points, surface.cells), "#9aa0a6", width=1.5))
+    elif mesh.dim == 2 and not frames:
+        # Half of an arrow that leaves a surface would be hidden by it.
+        surface.opacity, surface.edges = 1.0 if scene.flat else 0.8, False

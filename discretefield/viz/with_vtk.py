@@ -104,12 +104,15 @@ def _add_shape(plotter: Any, scene: Scene, shape: Shape, points: np.ndarray, lit
         data, scalars="values", cmap=bar.colours, clim=bar.limits, show_scalar_bar=False, **style
     )
     actor = plotter.add_scalar_bar(
-        bar.title,
+        " ",
         **{"position_x": 0.25, "position_y": 0.03, "width": 0.5, "height": 0.08},
         **{"title_font_size": 18, "label_font_size": 16, "color": INK, "n_labels": 5},
         fmt=f"%.{bar.digits}g",
     )
-    actor.SetVerticalTitleSeparation(12)
-    for text in (actor.GetTitleTextProperty(), actor.GetLabelTextProperty()):
-        text.SetFontFamily(4)  # VTK_FONT_FILE
-        text.SetFontFile(_FONT)
+    actor.GetLabelTextProperty().SetFontFamily(4)  # VTK_FONT_FILE
+    actor.GetLabelTextProperty().SetFontFile(_FONT)
+    # VTK would put the bar's own title on top of its labels.
+    title = plotter.add_text(
+        bar.title, position=(0.5, 0.095), font_size=9, color=INK, viewport=True, font_file=_FONT
+    )
+    title.GetTextProperty().SetJustificationToCentered()

@@ -179,5 +179,5 @@ def test_results_are_the_same_to_the_bit_on_any_number_of_threads(monkeypatch):
 def test_other_vector_widths_and_long_tapes(monkeypatch, lanes, piece):
     expected = assembled()
     monkeypatch.setattr(kernel, "lanes", lambda: lanes)
-    monkeypatch.setattr(vector_ir, "PIECE", piece)
+    monkeypatch.setattr(vector_ir, "_PIECE", piece)
     np.testing.assert_allclose(assembled(), expected, rtol=1e-10, atol=1e-12)

@@ -1,0 +1,24 @@
+"""What models ask of their arguments."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import DensityError
+from ..problem.problem import Problem
+
+
+def require_between(problem: Problem, low: float, high: float, *names: str) -> None:
+    """Refuse parameters with a value outside an open interval."""
+    parameters = problem._params._frozen()
+    for name in names:
+        values = parameters[name].values
+        if (wrong := values[(values <= low) | (values >= high)]).size:
+            raise DensityError(
+                f"{name} is {wrong[0]:g}, and must lie strictly between {low} and {high}."
+            )
+
+
+def require_elastic(problem: Problem) -> None:
+    require_between(problem, 0, np.inf, "young")
+    require_between(problem, -1, 0.5, "poisson")

@@ -1,0 +1,165 @@
+"""The energy on the admissible states, as Newton's method sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import numbers
+from ..variational.action import Action
+from ..variational.admissible import Admissible
+from ..variational.constraints import Constraints, combined
+from ..variational.motions import Motions
+from .gauge import Gauge
+from .linear import Linearization, Strategy
+from .search import Path, Point
+
+# A vertex is judged by the forces that meet there, plus this share of what is usual in its field.
+_QUIET = 1e-4
+
+
+class Landscape:
+    """Points, paths that keep the constraints, linearizations, and how far from balance each is.
+
+    Attributes
+    ----------
+    targets : ndarray or None
+        The values at which paths keep the constrained integrals, once these have been set.
+    strict : bool
+        Whether a state with no unique interpolant is out of bounds.
+    linear : Linearization or None
+        The last one made.
+    """
+
+    gauge: Gauge
+
+    def __init__(
+        self,
+        action: Action,
+        admissible: Admissible,
+        constraints: Constraints,
+        method: str,
+        definite: bool,
+        tick: Callable[[], None],
+    ) -> None:
+        self.action, self.admissible, self.constraints = action, admissible, constraints
+        self.fibre, self.motions = action.fibre, Motions(action.bundle)
+        self._strategy = Strategy(action, self.motions, method, definite, tick)
+        self._constraining = [term for part in constraints.parts for term in part.terms]
+        affine = all(term.kernels.hessian.is_zero() for term in self._constraining)
+        self.quadratic = action.quadratic and affine
+        self.targets: np.ndarray | None = None
+        self.strict = True
+        self.linear: Linearization | None = None
+        self.blocked: str | None = None  # the last want of an interpolant that a path met
+
+    def find_gauge(self, q: np.ndarray) -> None:
+        self.gauge = Gauge(self.action, self._constraining, self.admissible, self.motions, q)
+
+    def at(self, q: np.ndarray) -> Point | None:
+        """None where something is not finite, or the state is out of bounds."""
+        survey = self.action.survey(q)
+        if self.strict and (fault := self.action.bundle.suitability.fault(q)):
+            self.blocked = fault
+            return None
+        if survey is None or not self.constraints:
+            return survey and Point(q, survey, np.zeros(0), None)
+        if (integrals := self.constraints.at(q)) is None:
+            return None
+        multipliers = self.constraints.multipliers(survey.residual, integrals)
+        targets = integrals.values if self.targets is None else self.targets
+        return Point(q, combined(survey, integrals, multipliers, targets), multipliers, integrals)
+
+    def fault(self, q: np.ndarray) -> str:
+        """Say why there is no point at a state."""
+        everything = self.action.plus(self._constraining)
+        return self.action.bundle.suitability.fault(q) or everything.fault(q)
+
+    def path(self, point: Point, step: np.ndarray) -> Path:
+        across = None
+        if self.targets is not None:
+            across = (self.linear or self.linearize(point)).across()
+
+        def at(length: float) -> Point | None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                q = self.fibre.retract(point.q, length * step)
+                restored = q if across is None else self._restored(q, across)
+                return None if restored is None else self.at(restored)
+
+        return at
+
+    def _restored(self, q: np.ndarray, across: np.ndarray) -> np.ndarray | None:
+        """A state brought to the targets along given variations, by Newton's method."""
+        assert self.targets is not None
+        for _ in range(12):
+            if (integrals := self.constraints.at(q)) is None:
+                return None
+            excess = integrals.values - self.targets
+            if (abs(excess) <= 2 * integrals.noise).all():
+                return q
+            ways = np.stack([self.fibre.tangent(q, way) for way in across])
+            slopes = np.einsum("kvi,lvi->kl", integrals.gradients, ways)
+            sizes = abs(slopes).max(axis=1) + 1e-300
+            amounts = np.linalg.lstsq(slopes / sizes[:, None], -excess / sizes)[0]
+            q = self.fibre.retract(q, np.tensordot(amounts, ways, 1))
+        return None
+
+    def linearize(self, point: Point) -> Linearization:
+        if self.linear is None or not self.quadratic:
+            self.linear = None  # frees its memory first
+            lagrangian = self.constraints.lagrangian(self.action, point.multipliers)
+            self.linear = Linearization(
+                self._strategy,
+                point.q,
+                lagrangian.hessian(point.q, by_block=True),
+                self.admissible.basis(point.q),
+                self.gauge.frame(point.q),
+                None if point.integrals is None else point.integrals.gradients,
+            )
+        return self.linear
+
+    def residual(self, point: Point) -> np.ndarray:
+        """The EL form on the admissible variations."""
+        residual = self.admissible.free(point.survey.residual)
+        if self.gauge.pieces:
+            residual = self.admissible.free(self.gauge.frame(point.q).relieved(residual))
+        return residual
+
+    def error(self, point: Point) -> tuple[float, float]:
+        """The largest residual relative to its scale, and the largest part that is not noise."""
+        whole, excess = self._relative(point)
+        return float(whole.max()), float(excess.max())
+
+    def _relative(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
+        residual, survey = abs(self.residual(point)), point.survey
+        scale, noise = (self.admissible.free(a, sizes=True) for a in (survey.scale, survey.noise))
+        for field in self.fibre:
+            own = scale[:, field.tangent]
+            usual = max(np.median(own[:: len(own) // 5000 + 1]), _QUIET * own.mean())
+            own += _QUIET * usual + 1e-300
+            if self.gauge.pieces or self.constraints:
+                noise[:, field.tangent] += noise[:, field.tangent].mean()
+        with np.errstate(over="ignore"):
+            return residual / scale, np.maximum(residual - 2 * noise, 0) / scale
+
+    def overall(self, point: Point) -> float:
+        """The sum of the unbalanced forces, relative to that of all forces."""
+        residual, scale = abs(self.residual(point)), point.survey.scale
+        noise = point.survey.noise * bool(self.fibre.curved)
+        columns = [field.tangent for field in self.fibre]
+        return float(
+            max(
+                residual[:, c].sum() / (scale[:, c].sum() + 1e4 * noise[:, c].sum() + 1e-300)
+                for c in columns
+            )
+        )
+
+    def place(self, sizes: np.ndarray) -> str:
+        vertex, column = np.unravel_index(np.argmax(sizes), sizes.shape)
+        position = numbers(self.action.mesh.points[vertex])
+        return f"{self.fibre.component(int(column))} at vertex {vertex}, x = {position}"
+
+    def worst(self, point: Point) -> str:
+        errors = self._relative(point)[0]
+        return f"The relative residual is {errors.max():.2g}, in {self.place(errors)}."

@@ -1,0 +1,144 @@
+"""All the supports and periodic ties of one field, resolved vertex by vertex."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .fibre import Field
+from .periodic import Tie, leaders, offsets
+from .supports import Support
+
+
+class Restraint:
+    """Where supports overlap, the later counts. Those of tied vertices act on their leader.
+
+    Attributes
+    ----------
+    leader : ndarray
+        For each vertex, the one whose value it takes.
+    vertices : ndarray
+        The leaders that are supported.
+    held : ndarray, shape (vertices, width, width)
+        At each of them, the orthogonal projector onto the directions that are held.
+    """
+
+    def __init__(
+        self, field: Field, supports: Sequence[Support], ties: Sequence[Tie], count: int
+    ) -> None:
+        self.field, self.supports, self.tied = field, supports, bool(ties)
+        self.leader = leaders(ties, count)
+        self.sharers = np.bincount(self.leader, minlength=count)[self.leader]
+        self.offset = offsets(ties, self.leader) if ties else np.zeros((count, field.space.size))
+        reached = [np.zeros(0, dtype=int), *(self.leader[s.vertices] for s in supports)]
+        self.vertices = np.unique(np.concatenate(reached))
+        shape = len(self.vertices), field.width
+        # One slot for each direction that is held: its row, its support, and its place in that.
+        self._rows, self.held = np.zeros((2, *shape, field.width))
+        self._holder, self._position = np.full((2, *shape), -1)
+        self._filled = np.zeros(len(self.vertices), dtype=int)
+        order = list(reversed(range(len(supports))))
+        for i in sorted(order, key=lambda i: field.curved and supports[i].rows is not None):
+            self._add(i)
+        unused = np.eye(field.width) * (self._holder < 0)[:, None]
+        self._dual = np.linalg.solve(self._rows @ self._rows.mT + unused, self._rows)
+        self.whole = self._filled == field.width
+        self.held[self.whole] = np.eye(field.width)
+        self.anchors = self.anchors_of([support.values for support in supports])
+
+    def _add(self, index: int) -> None:
+        """Hold those of a support's directions that are still free."""
+        support, width = self.supports[index], self.field.width
+        places = np.searchsorted(self.vertices, self.leader[support.vertices])
+        rows, least, most = support.rows, support.least_sine, width
+        if rows is None:
+            rows, least = np.broadcast_to(np.eye(width), (len(places), width, width)), 0.5 / width
+        else:
+            most = self.field.manifold.dim
+        left = np.arange(len(places))
+        while len(left):
+            first = np.unique(places[left], return_index=True)[1]
+            mine, left = left[first], np.delete(left, first)
+            for row in rows[mine].transpose(1, 0, 2):
+                new = row - np.einsum("vij,vj->vi", self.held[places[mine]], row)
+                sine = np.linalg.norm(new, axis=1)
+                kept = (sine > least) & (self._filled[places[mine]] < most)
+                at, new = places[mine[kept]], new[kept] / sine[kept, None]
+                slot = at, self._filled[at]
+                self._rows[slot] = new if support.rows is None else row[kept]
+                self._holder[slot], self._position[slot] = index, mine[kept]
+                self.held[at] += new[:, :, None] * new[:, None]
+                self._filled[at] += 1
+
+    def anchors_of(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """An allowed value at each supported vertex, from each support's, with any leading axes."""
+        leading = np.broadcast_shapes(*(given.shape[:-2] for given in values))
+        slots = 1 if self.field.curved else self.field.width
+        wanted = np.zeros((*leading, len(self.vertices), slots, self.field.space.size))
+        for i, (support, given) in enumerate(zip(self.supports, values, strict=True)):
+            at, slot = np.nonzero(self._holder[:, :slots] == i)
+            own = self._position[at, slot]
+            wanted[..., at, slot, :] = given[..., own, :] - self.offset[support.vertices[own]]
+        if self.field.curved:
+            return wanted[..., 0, :]
+        return np.einsum("...vk,vki->...vi", np.sum(self._rows * wanted, axis=-1), self._dual)
+
+    def impose(self, values: np.ndarray, goal: np.ndarray | None = None) -> np.ndarray:
+        """The field's stored values, made admissible, or to agree with `goal` where restrained."""
+        at, free = self.vertices, np.eye(self.field.width) - self.held
+        anchors = self.anchors if goal is None else goal[at]
+        result = values.copy()
+        if self.field.curved:
+            result[at[self.whole]], part = anchors[self.whole], ~self.whole
+            if part.any():
+                confined = self.field.space._confined
+                result[at[part]] = confined(values[at[part]], self.anchors[part], free[part])
+        else:
+            result[at] = _applied(free, values[at]) + _applied(self.held, anchors)
+        if not self.tied:
+            return result
+        jumps = self.offset if goal is None or self.field.curved else goal - goal[self.leader]
+        return result[self.leader] + jumps
+
+    def free(self, vectors: np.ndarray, sizes: bool = False) -> np.ndarray:
+        """The orthogonal projection onto admissible variations; with `sizes`, a bound on it."""
+        result = self._summed(vectors) / self.sharers[:, None] if self.tied else vectors.copy()
+        free = np.eye(self.field.width) - self.held
+        result[self.vertices] = _applied(abs(free) if sizes else free, result[self.vertices])
+        return result[self.leader] if self.tied else result
+
+    def exerted(self, residual: np.ndarray, supports: Sequence[int]) -> np.ndarray:
+        """The part of the EL form that some of the supports take, at their own vertices."""
+        amounts = _applied(self._dual, self._summed(residual)[self.vertices])
+        forces = np.zeros_like(residual)
+        for i in supports:
+            slot = np.nonzero(self._holder == i)
+            places = self.supports[i].vertices[self._position[slot]]
+            np.add.at(forces, places, amounts[slot][:, None] * self._rows[slot])
+        return forces
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the admissible variations are some of the components, as they stand."""
+        plain = not self.tied and self.field.width == self.field.manifold.dim
+        return plain and bool(np.isin(self.held, (0, 1)).all())
+
+    def frames(self, q: np.ndarray) -> np.ndarray:
+        """Orthonormal admissible columns or zeros at each vertex, shape (vertices, width, dim)."""
+        frames = np.array(self.field.space._basis(self.field.points(q)))
+        own = frames[self.vertices]
+        axes, sizes, _ = np.linalg.svd(own - self.held @ own, full_matrices=False)
+        frames[self.vertices] = axes * (sizes > 0.5)[:, None]
+        return frames[self.leader] if self.tied else frames
+
+    def _summed(self, vectors: np.ndarray) -> np.ndarray:
+        """At each leader, the sum over those that follow it."""
+        count = len(self.leader)
+        ones = np.ones(count), self.leader, np.arange(count + 1)
+        return sp.csc_array(ones, shape=(count, count)) @ vectors
+
+
+def _applied(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("vij,vj->vi", matrices, vectors)

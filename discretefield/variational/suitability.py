@@ -1,0 +1,65 @@
+"""Whether the values on each cell are near enough to one another to have one interpolant."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..compiler.kernel import Kernel, Layout
+from ..compiler.tape import record
+from ..compiler.traced import column, symbols
+from ..errors import DensityError
+from ..manifolds.sphere import Sphere
+from .fibre import Fibre
+from .term import Table
+
+
+class Suitability:
+    """A compiled test that is sufficient, and an exact one for the cells that fail it."""
+
+    def __init__(self, fibre: Fibre, cells: Table) -> None:
+        self._fibre, self._cells = fibre, cells
+        self._fields = [f for f in fibre.curved if f.space.injectivity_radius < np.inf]
+
+    def require(self, q: np.ndarray) -> None:
+        if fault := self.fault(q):
+            raise DensityError(fault)
+
+    def fault(self, q: np.ndarray) -> str | None:
+        """Say where a state has no unique interpolant, if anywhere."""
+        if not self._fields:
+            return None
+        table = self._cells.group._ascending
+        near = np.empty((len(table), len(self._fields)))
+        self._screen(self._cells.shares, [q], [], near)
+        for field, passed in zip(self._fields, near.T, strict=True):
+            rows = np.flatnonzero(passed != 1)
+            if len(rows) == 0:
+                continue
+            corners = field.points(q[table[rows].T])
+            if len(bad := np.flatnonzero(~field.space._suited(corners))):
+                own = corners[:, bad[0]]
+                apart = max(field.space.distance(own, corner).max() for corner in own)
+                enclosed = isinstance(field.manifold, Sphere) and apart < np.pi - 1e-3
+                return (
+                    f"The values of {field.name!r} are too far apart for a unique interpolant on "
+                    f"{self._cells.place(rows[bad[0]])}: up to {apart:.4g} between neighbours "
+                    f"({len(bad)} of {len(table)} cells). Refine the mesh there, or smooth the "
+                    "field." + enclosed * _DEFECTS
+                )
+        return None
+
+    @cached_property
+    def _screen(self) -> Kernel:
+        corners = self._cells.group.dim + 1
+        state = symbols("q", (corners, self._fibre.size))
+        tests = []
+        for field in self._fields:
+            first, *others = field.points(state)
+            tests.append(np.prod([field.space._near(first, other) for other in others]))
+        layout = Layout(corners, (self._fibre.size,), (), np.zeros((1, 0)))
+        return Kernel(record(column(state), column(tests)), layout, "rows")
+
+
+_DEFECTS = " If a vortex or a hedgehog belongs there, pass allow_defects=True."
