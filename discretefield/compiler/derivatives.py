@@ -36,3 +36,11 @@ def along(function: Callable[[Any], Any], point: Any, directions: np.ndarray) ->
     parts = ca.substitute([column(value), ca.vec(slopes)], [column(free)], [column(point)])
     shape = np.shape(value)
     return from_column(parts[0], shape), from_column(parts[1], (len(directions), *shape))
+
+
+def inlined(function: Callable[..., Any], *shapes: tuple[int, ...]) -> Callable[..., Any]:
+    """A function traced once, on symbols of its own, so that a `where` in it guards only those."""
+    inputs = [symbols("input", shape) for shape in shapes]
+    result = function(*inputs)
+    compiled = ca.Function("inlined", [*map(column, inputs)], [ca.cse(column(result))])
+    return lambda *values: from_column(compiled(*map(column, values)), np.shape(result))

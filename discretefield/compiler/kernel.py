@@ -12,10 +12,13 @@ import numpy as np
 
 from .machine import Module, in_threads, lanes
 from .schedule import Share
+from .table_ir import write_table
 from .tape import Tape
 from .vector_ir import Writer, write_tape
 
 Sink = Literal["rows", "vertices", "blocks"]
+# Which tapes are walked as tables: see `table_ir`.
+SHORT_TAPE, LONG_TAPE, FEW_ROWS = 300, 200_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -49,13 +52,17 @@ class Kernel:
 
     The sink says what becomes of the outputs. "rows" stores them by row. "vertices" takes them
     corner by corner, and adds them up at the vertices. "blocks" takes them as a square matrix
-    over the corners, and adds it into a sparse array.
+    over the corners, and adds it into a sparse array. `rows` is about how many the table has.
     """
 
-    def __init__(self, tape: Tape, layout: Layout, sink: Sink) -> None:
+    def __init__(self, tape: Tape, layout: Layout, sink: Sink, rows: int = 0) -> None:
         self.layout, self.sink = layout, sink
         self._lanes = lanes()
-        source, self._work = _Loop(tape, layout, sink, self._lanes).write()
+        length = len(tape.instructions)
+        tabled = length > LONG_TAPE or (
+            length > SHORT_TAPE and rows * len(layout.passes) < FEW_ROWS
+        )
+        source, self._work = _Loop(tape, layout, sink, self._lanes).write(tabled)
         self._module = Module(source)
         self._run = self._module.function("run", ctypes.c_int, ctypes.c_void_p)
 
@@ -101,10 +108,11 @@ class _Loop:
         self.tape, self.layout, self.sink = tape, layout, sink
         self.out = Writer(width)
 
-    def write(self) -> tuple[str, int]:
+    def write(self, tabled: bool) -> tuple[str, int]:
         """The source, and the number of vectors that its work array holds."""
         out, layout = self.out, self.layout
-        self.entries, size = write_tape(out, self.tape, layout.inputs, "tape")
+        write = write_table if tabled else write_tape
+        self.entries, size = write(out, self.tape, layout.inputs, "tape")
         out.do("define i32 @run(ptr %words) nounwind {")
         kinds = ["i64", *["ptr"] * 7, "i64"]
         kinds += ["ptr"] * len(layout.vertex_widths + layout.row_widths)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -78,7 +79,7 @@ class Module:
         """A function of the module, given its C types. Calling it releases the GIL."""
         return ctypes.CFUNCTYPE(result, *arguments)(self._engine.get_function_address(name))
 
-    def __del__(self) -> None:
+    def __del__(self, finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
         # The engine must go before the context that owns its module.
-        if hasattr(self, "_engine"):
+        if hasattr(self, "_engine") and not finalizing():
             self._engine.close()

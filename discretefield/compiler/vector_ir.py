@@ -6,6 +6,8 @@ import struct
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..errors import DensityError
 from .tape import Tape, operands
 
@@ -79,6 +81,11 @@ class Writer:
         self._declarations[f"declare {kind} @{function}({signature}) nounwind memory(none)"] = None
         return self.let(f"call {kind} @{function}({', '.join(f'{kind} {v}' for v in values)})")
 
+    def data(self, name: str, array: np.ndarray) -> None:
+        """Define a constant array."""
+        text = array.tobytes().hex(" ").replace(" ", "\\")
+        self.do(f'@{name} = internal constant [{array.nbytes} x i8] c"\\{text}", align 8')
+
     def source(self) -> str:
         return "\n".join([*self._declarations, *self.lines])
 
@@ -109,7 +116,7 @@ def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[in
                     local[v] = out.constant(instructions[v][1])
                 elif v not in local:
                     local[v] = out.load(out.vector, "%work", entry[v])
-            local[i] = _operation(out, op, [local[v] for v in operands(op)])
+            local[i] = operation(out, op, [local[v] for v in operands(op)])
             if i in outputs or last_read.get(i, piece) > piece:
                 entry[i], size = (free.pop(), size) if free else (size, size + 1)
                 out.store(out.vector, local[i], "%work", entry[i])
@@ -124,7 +131,8 @@ def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[in
     return [entry[v] for v in tape.outputs], size
 
 
-def _operation(out: Writer, instruction: tuple[Any, ...], values: list[str]) -> str:
+def operation(out: Writer, instruction: tuple[Any, ...], values: list[str]) -> str:
+    """Write one instruction of a tape, and return the name of its value."""
     name, vector, mask = instruction[0], out.vector, f"<{out.lanes} x i1>"
     zero, one = out.constant(0.0), out.constant(1.0)
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.derivatives import along
+from ..compiler.derivatives import along, inlined
 from ..compiler.traced import is_traced
 from ..errors import DiscreteFieldError
 
 # A point, and the slope along each edge from corner 0, as tangent vectors there.
 Jet = tuple[Any, Any]
 
-_KARCHER_STEPS = 4
+_KARCHER_STEPS = 3
 
 
 class Manifold(ABC):
@@ -148,6 +148,10 @@ class Manifold(ABC):
         """The points nearest to `p` that a sliding support allows, given its free projectors."""
         return anchor
 
+    def _blurred(self, p: np.ndarray, blur: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Points after a linear smoothing of rows; NaN where they have cancelled."""
+        return self.project(blur(p.reshape(len(p), -1)).reshape(p.shape))
+
     def _near(self, p: Any, q: Any) -> Any:
         """A quick test that is enough for `_suited`, if corner 0 passes it with all others."""
         return self.distance(p, q) < 0.49 * self.injectivity_radius
@@ -179,14 +183,18 @@ class Manifold(ABC):
         return jets
 
     def _both_logs(self, p: Any, q: Any) -> tuple[Any, Any]:
-        return self.log(p, q), self.log(q, p)
+        log = inlined(self.log, self.shape, self.shape)
+        return log(p, q), log(q, p)
 
     def _geodesic_jet(self, corners: Any, weights: Any) -> Jet:
+        exp = inlined(self.exp, self.shape, self.tangent_shape)
+        log = inlined(self.log, self.shape, self.shape)
+
         def mean(shares: Any) -> Any:
             # Every iterate commutes with the isometries, so a fixed number keeps them exactly.
             point = corners[0]
             for _ in range(1 if len(corners) == 2 else _KARCHER_STEPS):
-                point = self.exp(point, combination(shares, [self.log(point, q) for q in corners]))
+                point = exp(point, combination(shares, [log(point, q) for q in corners]))
             return point
 
         return along(mean, weights, _edges(len(corners)))

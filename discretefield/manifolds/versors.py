@@ -63,6 +63,10 @@ class Versors(Round):
         kept = self._moved(anchor, dot(anchor, p), sine)
         return self.project(np.where(dot(kept, kept) > 1e-12, kept, anchor))
 
+    def _blurred(self, p: np.ndarray, blur: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        products = blur((p[:, :, None] * p[:, None]).reshape(-1, 16))
+        return np.linalg.eigh(products.reshape(-1, 4, 4))[1][:, :, -1]
+
     def _near(self, p: Any, q: Any) -> Any:
         # The paper's bound, tr(PᵀQ) > 1: a turn of less than a right angle.
         return dot(p, q)[..., 0] ** 2 > 0.501

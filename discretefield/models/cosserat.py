@@ -29,7 +29,7 @@ def cosserat_solid(
     """The displacement `u` and the rotation `R`, at large rotations.
 
     With E = Rᵀ(I + ∇u) - I and K the angular gradient of R, the energy is
-    μ (|sym E|² + c |skew E|² + ½ L² |K|²) + ½ λ (tr E)² - f·u. c is `coupling`, and L the material's
+    μ (|sym E|² + c |skew E|² + ½ L² |K|²) + ½ λ (tr E)² - f·u. c is `coupling`, and L is
     `length`: by default a tenth of the mesh's least extent. A flat mesh is in plane strain.
 
     Examples

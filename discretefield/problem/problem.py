@@ -115,7 +115,7 @@ class Problem:
         self._state(terms=terms)
 
     def load(self, field: str, value: Any, on: Any = None) -> None:
-        """Apply a dead load to a field: a force, or heat let in, with the sign that you would expect.
+        """Apply a dead load to a field: a force, or heat let in.
 
         It is for each length, area or volume of the group, or at each of its points.
         """

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
+import scipy.sparse as sp
 
 from ..errors import DensityError
+from .landscape import Landscape
 from .newton import Newton
 from .search import Point
 from .waypoints import waypoints
@@ -39,6 +43,8 @@ def _start(newton: Newton, q: np.ndarray) -> Point:
             q[:, own] = restraint.impose(q[:, own], goal=q[:, own])
     # A start with no interpolant has no topology to keep, so only the end must have one.
     land.strict = land.action.bundle.suitability.fault(q) is None
+    if not land.strict:
+        imposed = _smoothed(land, imposed)
     point = land.at(imposed if land.quadratic or not land.strict else q) or land.at(imposed)
     if point is None:
         newton.fail(f"{land.fault(imposed)} Pass solve an initial state where it is finite.")
@@ -47,6 +53,35 @@ def _start(newton: Newton, q: np.ndarray) -> Point:
     if cause := land.gauge.imbalance(point.q, point.survey):
         newton.fail(cause)
     return point
+
+
+def _smoothed(land: Landscape, q: np.ndarray) -> np.ndarray:
+    """A rough state, blurred just enough to have an interpolant, if any amount will do.
+
+    Newton's method would leave its vortices pinned between the vertices.
+    """
+    graph = land.action.bundle.pattern.graph.astype(float)
+    graph = sp.diags_array(1 / graph.sum(axis=1)) @ graph
+
+    def blur(sweeps: int, held: np.ndarray, given: np.ndarray) -> np.ndarray:
+        values = given
+        for _ in range(sweeps):
+            values = graph @ values
+            values[held] = given[held]
+        return values
+
+    for sweeps in (2**k for k in range(9)):
+        state = q.copy()
+        for restraint in land.admissible.restraints:
+            if (field := restraint.field).curved:
+                own = partial(blur, sweeps, restraint.vertices[restraint.whole])
+                with np.errstate(all="ignore"):
+                    blurred = field.space._blurred(field.points(q), own).reshape(len(q), -1)
+                state[:, field.stored] = np.where(np.isfinite(blurred), blurred, q[:, field.stored])
+        state = land.admissible.impose(state)
+        if not land.action.bundle.suitability.fault(state):
+            return state
+    return q
 
 
 def _meet_supports(newton: Newton, start: Point) -> Point:
@@ -145,8 +180,7 @@ def _balance_torques(newton: Newton, point: Point) -> Point:
             break
         linear = land.linearize(point)
         forces = [(linear.hessian @ turn.ravel()).reshape(turn.shape) for turn in turns]
-        frame = land.gauge.frame(point.q)
-        ways = np.stack(turns) + [linear.step(frame.relieved(force), 1e-8) for force in forces]
+        ways = np.stack(turns) + np.stack([linear.step(force, 1e-8) for force in forces])
         torques = np.tensordot(ways, point.survey.residual, 2)
         stiffness = np.einsum("kvi,lvi->kl", forces, ways)
         angles = np.linalg.lstsq(stiffness, -torques, rcond=1e-9)[0]

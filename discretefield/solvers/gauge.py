@@ -90,8 +90,8 @@ class Gauge:
         order = np.argsort(labels, kind="stable")
         self.pieces = []
         self._fixed = admissible.free(np.ones((len(q), action.fibre.width)), sizes=True) == 0
-        generic = self._generic(q)
-        stopped = self._stopped(generic)
+        states = self._generic(q)
+        generic, stopped = states[0], np.hstack([self._stopped(state) for state in states])
         for vertices in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
             piece = self._piece(
                 q, generic, vertices, stopped[labels[admissible.touched] == labels[vertices[0]]]
@@ -138,17 +138,18 @@ class Gauge:
                 turns[-1][piece.vertices] = own.reshape(len(piece.vertices), -1)
         return turns
 
-    def frame(self, q: np.ndarray) -> Frame:
+    def frame(self, q: np.ndarray, loaded: bool = False) -> Frame:
+        """The free motions, or also the `loaded` turns."""
         width, units = self._action.fibre.width, self._motions.units()
         rows, columns, roots = [np.zeros(0, dtype=int)], [np.zeros((0, 0))], [np.zeros(0)]
         for piece in self.pieces:
-            count = len(piece.vertices)
+            count, combinations = len(piece.vertices), piece.combinations if loaded else piece.free
+            if combinations.size == 0:
+                continue
             weights = np.sqrt(self._action.bundle.masses[piece.vertices]).repeat(width)
-            vectors = (
-                self._at(q, piece.vertices, piece.combinations) / np.tile(units, count)[:, None]
-            )
+            vectors = self._at(q, piece.vertices, combinations) / np.tile(units, count)[:, None]
             vectors[self._fixed[piece.vertices].ravel()] = 0
-            vectors /= self._sizes(vectors, piece.combinations)
+            vectors /= self._sizes(vectors, combinations)
             basis, values, mixes = np.linalg.svd(vectors * weights[:, None], full_matrices=False)
             kept = values > _RANK * values[0]
             if self._action.fibre.curved:
@@ -166,14 +167,15 @@ class Gauge:
 
         return Frame(spread(1 / root), spread(root), [block.shape[1] for block in columns[1:]])
 
-    def _generic(self, q: np.ndarray) -> np.ndarray:
-        """An admissible state in which no unit vector lies on an axis by chance."""
-        fibre, q = self._action.fibre, self._admissible.impose(q)
-        if not fibre.curved:
-            return q
-        noise = np.random.default_rng(0).normal(0, 0.3, (len(q), fibre.width))
-        noise *= self._motions.reach().any(axis=1)
-        return self._admissible.impose(fibre.retract(q, fibre.tangent(q, noise)))
+    def _generic(self, q: np.ndarray) -> list[np.ndarray]:
+        """Admissible states, since a motion may suit the supports in one of them by chance."""
+        fibre, touched, q = self._action.fibre, self._admissible.touched, self._admissible.impose(q)
+        moving = (touched[:, None] | self._motions.reach().any(axis=1)) & ~self._fixed
+        if not moving.any():
+            return [q]
+        noises = np.random.default_rng(0).normal(0, 0.3, (3, *moving.shape)) * self._motions.units()
+        states = [fibre.retract(q, fibre.tangent(q, noise * moving)) for noise in noises]
+        return [self._admissible.impose(state) for state in states]
 
     def _stopped(self, q: np.ndarray) -> np.ndarray:
         """What the restraints forbid of each motion, shape (touched vertices, width, motions)."""

@@ -79,7 +79,7 @@ class Landscape:
     def path(self, point: Point, step: np.ndarray) -> Path:
         across = None
         if self.targets is not None:
-            across = (self.linear or self.linearize(point)).across()
+            across = (self.linear or self.linearize(point)).across()[: len(self.constraints)]
 
         def at(length: float) -> Point | None:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -109,13 +109,17 @@ class Landscape:
         if self.linear is None or not self.quadratic:
             self.linear = None  # frees its memory first
             lagrangian = self.constraints.lagrangian(self.action, point.multipliers)
+            frame = self.gauge.frame(point.q)
+            weights = self.action.bundle.masses[:, None] / self.motions.units() ** 2
+            rows = [] if point.integrals is None else list(point.integrals.gradients)
+            rows += [frame.relieved(weights * turn) for turn in self.gauge.loaded_turns(point.q)]
             self.linear = Linearization(
                 self._strategy,
                 point.q,
                 lagrangian.hessian(point.q, by_block=True),
                 self.admissible.basis(point.q),
-                self.gauge.frame(point.q),
-                None if point.integrals is None else point.integrals.gradients,
+                frame,
+                np.stack(rows) if rows else None,
             )
         return self.linear
 
@@ -123,7 +127,9 @@ class Landscape:
         """The EL form on the admissible variations."""
         residual = self.admissible.free(point.survey.residual)
         if self.gauge.pieces:
-            residual = self.admissible.free(self.gauge.frame(point.q).relieved(residual))
+            residual = self.admissible.free(
+                self.gauge.frame(point.q, loaded=True).relieved(residual)
+            )
         return residual
 
     def error(self, point: Point) -> tuple[float, float]:

@@ -56,7 +56,7 @@ class Linearization:
         frame: Frame,
         gradients: np.ndarray | None = None,
     ) -> None:
-        """Steps leave the integrals with the given `gradients` unchanged."""
+        """Steps do no work against the covectors in `gradients`."""
         self._strategy, self._q, self._frame, self._basis = strategy, q, frame, basis
         self.hessian, fibre = hessian, strategy.action.fibre
         free = basis.free.copy()

@@ -38,7 +38,10 @@ def invariant(
         if len(rows) == 0:
             continue
         corners = term.group._ascending[rows]
-        work, noise = _work(term, motions, rows, _states(motions, q[corners], term, rows, random))
+        with np.errstate(all="ignore"):
+            work, noise = _work(
+                term, motions, rows, _states(motions, q[corners], term, rows, random)
+            )
         if term in loaded:
             reference, its_noise = _work(term, motions, rows, q[corners])
             with np.errstate(all="ignore"):

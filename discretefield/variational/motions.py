@@ -45,7 +45,7 @@ class Motions:
                 if field.curved or manifold.dim <= MAX_ROTATED or not name.startswith("rotation"):
                     self.items.append(Motion(field, name, partial(_of_values, field, killing)))
             if self.is_spatial(field):
-                for name, matrix in rotations(manifold.dim).items():
+                for name, matrix in _turns_of_points(points, manifold.dim).items():
                     turn = partial(_of_points, field, matrix[:, : len(self.centre)], self.centre)
                     self.items.append(Motion(field, name, turn, True))
         flat = [field for field in self.fibre if not field.curved]
@@ -118,7 +118,7 @@ class Motions:
     def describe(self, combination: np.ndarray) -> str:
         """A combination in words, such as "rotation of r and R about z"."""
         sizes = abs(combination / self.amplitudes())
-        weights = np.where(sizes > 1e-9 * sizes.max(), combination, 0.0)
+        weights = np.where(sizes > 1e-5 * sizes.max(), combination, 0.0)
         families: dict[tuple[str, str, bool], dict[str, float]] = {}
         for motion, weight in zip(self.items, weights, strict=True):
             family, axis = re.sub(" ([xyz])$", r"|\1", motion.name).partition("|")[::2]
@@ -161,6 +161,15 @@ def _axis(axes: dict[str, float]) -> str:
     used = [axis for axis, weight in axes.items() if weight]
     weights = np.array(list(axes.values()))
     return used[0] if len(used) == 1 else numbers(np.round(weights / np.linalg.norm(weights), 4))
+
+
+def _turns_of_points(points: np.ndarray, dim: int) -> dict[str, np.ndarray]:
+    """The rotations, less one if the points lie on a line, since a turn about it moves none."""
+    turns, arms = rotations(dim), points - points.mean(axis=0)
+    sizes, axes = np.linalg.eigh(arms.T @ arms)
+    if dim == 3 and sizes[:-1].sum() < 1e-14 * sizes[-1]:
+        del turns[f"rotation about {'xyz'[np.argmax(abs(axes[:, -1]))]}"]
+    return turns
 
 
 def _of_values(field: Field, killing: Callable[[Any], Any], values: Any) -> dict[str, Any]:

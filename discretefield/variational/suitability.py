@@ -46,7 +46,7 @@ class Suitability:
                     f"The values of {field.name!r} are too far apart for a unique interpolant on "
                     f"{self._cells.place(rows[bad[0]])}: up to {apart:.4g} between neighbours "
                     f"({len(bad)} of {len(table)} cells). Refine the mesh there, or smooth the "
-                    "field." + enclosed * _DEFECTS
+                    "field." + (_DEFECTS if enclosed else "")
                 )
         return None
 

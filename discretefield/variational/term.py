@@ -61,14 +61,15 @@ class Table:
 class Kernels:
     """What is compiled from a cell's Lagrangian, each piece when it is first needed."""
 
-    def __init__(self, cell: CellExpression) -> None:
-        self.cell = cell
+    def __init__(self, cell: CellExpression, rows: int) -> None:
+        self.cell, self._rows = cell, rows
         self._tapes: dict[str, Tape] = {}
         self._kernels: dict[tuple[str, str], Kernel] = {}
 
     def kernel(self, kind: str, sink: Sink) -> Kernel:
         if (kind, sink) not in self._kernels:
-            self._kernels[kind, sink] = Kernel(self.tape(kind), self.cell.layout, sink)
+            rows = self._rows * (kind in ("value", "gradient", "hessian", "survey"))
+            self._kernels[kind, sink] = Kernel(self.tape(kind), self.cell.layout, sink, rows)
         return self._kernels[kind, sink]
 
     def tape(self, kind: str) -> Tape:
@@ -171,7 +172,7 @@ class Term:
         if (formula, by_vertex) not in self._kernels:
             simplex = Simplex(formula, self.fibre, group._mesh, group.dim + 1, by_vertex)
             cell = CellExpression(simplex, self.quadrature, self._kind)
-            self._kernels[formula, by_vertex] = Kernels(cell)
+            self._kernels[formula, by_vertex] = Kernels(cell, len(group))
         what = formula.what[0].lower() + formula.what[1:]
         arrays = {name: parameters[name].table(group, what) for name in names}
         arrays |= {n: getattr(self.table, n) for n in ("normal", "tangent") if n in formula.shapes}

@@ -175,9 +175,12 @@ def test_results_are_the_same_to_the_bit_on_any_number_of_threads(monkeypatch):
     assert np.array_equal(results[0], results[1]) and np.array_equal(results[0], results[2])
 
 
+@pytest.mark.parametrize("few", [0, 10**9], ids=["code", "table"])
 @pytest.mark.parametrize(("lanes", "piece"), [(2, 2500), (8, 2500), (4, 7)])
-def test_other_vector_widths_and_long_tapes(monkeypatch, lanes, piece):
+def test_other_vector_widths_and_long_tapes(monkeypatch, lanes, piece, few):
     expected = assembled()
+    monkeypatch.setattr(kernel, "FEW_ROWS", few)
+    monkeypatch.setattr(kernel, "SHORT_TAPE", 0)
     monkeypatch.setattr(kernel, "lanes", lambda: lanes)
     monkeypatch.setattr(vector_ir, "_PIECE", piece)
     np.testing.assert_allclose(assembled(), expected, rtol=1e-10, atol=1e-12)

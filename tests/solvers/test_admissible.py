@@ -130,17 +130,17 @@ def test_a_free_bar_under_balanced_loads_does_not_flip(model, pull):
     bar.load("u", [pull, 0, 0], on="right")
     solution = bar.solve()
     assert_allclose(solution.evaluate(lambda u: df.grad(u)[0, 0]), pull, rtol=0.1)
-    assert max(map(worst, solution.balance().values())) < 1e-10
+    assert max(abs(b.defect[0]) for b in solution.balance().values()) < 1e-11 * abs(pull)
 
 
 def test_a_small_couple_turns_a_free_bar_and_a_pure_one_is_refused():
     bar = df.models.neo_hookean(df.rectangle((8, 4), (2, 1)))
-    bar.params["t"] = [0.02, 0.001]
-    bar.add(lambda u, t: t @ u, on="left")
-    bar.add(lambda u, t: -t @ u, on="right")
+    bar.params["pull"] = [0.02, 0.001]
+    bar.add(lambda u, pull: pull @ u, on="left")
+    bar.add(lambda u, pull: -pull @ u, on="right")
     solution = bar.solve()
     assert_allclose(solution.evaluate(lambda u: df.grad(u)[1, 0]).mean(), 0.05, rtol=0.1)
     assert max(map(worst, solution.balance().values())) < 1e-10
-    bar.params["t"] = [0, 0.001]
+    bar.params["pull"] = [0, 0.001]
     with pytest.raises(df.ConvergenceError, match=r"rotation of x \+ u about z.*: 0.002"):
         bar.solve()

@@ -19,7 +19,7 @@ def harmonic(n, **options):
     ids=["geodesic", "projection"],
 )
 def test_the_harmonic_map_converges_at_second_order(options):
-    solutions = [harmonic(n, **options).solve({"u": stereographic}) for n in (24, 48, 96)]
+    solutions = [harmonic(n, **options).solve({"u": stereographic}) for n in (32, 64, 128)]
     assert order([abs(s.action - 12.1685137535) for s in solutions]) > 1.85
     assert_allclose(solutions[-1].action, 12.1685137535, rtol=2e-3)
     assert_allclose(np.linalg.norm(solutions[-1]["u"], axis=1), 1, rtol=1e-15)
@@ -29,8 +29,11 @@ def test_convergence_is_quadratic_and_currents_balance_on_any_domain():
     problem = df.models.harmonic_map(jittered(12))
     problem.fix("u", lambda x: stereographic(2 * x - 0.7), on=problem.mesh.boundary())
     solution = problem.solve({"u": [0, 0, -1]})
-    residuals = [step.residual for step in solution.history if 1e-7 < step.residual < 1e-2]
-    assert len(residuals) <= 2 and solution.history[-1].residual < 1e-11
+    nearby = problem.solve(
+        {"u": solution["u"] + 0.2 * np.sin(np.pi * problem.mesh.points).prod(axis=1)[:, None]}
+    )
+    residuals = np.array([step.residual for step in nearby.history])
+    assert len(residuals) > 3 and np.all(residuals[1:] < 10 * residuals[:-1] ** 2 + 1e-14)
     labels = np.random.default_rng(0).integers(0, 4, len(problem.mesh.cells))
     for balance in solution.balance(domains=labels).values():
         assert worst(balance) < 1e-10 and np.all(abs(balance.source) < 1e-13 * balance.scale)
@@ -66,7 +69,8 @@ def test_a_hedgehog_is_refused_unless_defects_are_allowed():
         problem = df.models.frank_oseen(mesh, allow_defects=allowed)
         problem.fix("n", lambda x: x, on=mesh.boundary())
         if allowed:
-            assert 20 < problem.solve().action < 35
+            # The integral of 1 / r² over the cube.
+            assert_allclose(problem.solve().action, 15.348, rtol=0.02)
         else:
             with pytest.raises(df.ConvergenceError, match=r"cell \d+.*allow_defects"):
                 problem.solve()
