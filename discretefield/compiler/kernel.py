@@ -18,7 +18,7 @@ from .vector_ir import Writer, write_tape
 
 Sink = Literal["rows", "vertices", "blocks"]
 # Which tapes are walked as tables: see `table_ir`.
-SHORT_TAPE, LONG_TAPE, FEW_ROWS = 300, 200_000, 20_000
+SHORT_TAPE, LONG_TAPE, FEW_ROWS = 300, 60_000, 20_000
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,8 @@ def field_scene(
     rest = in_space(mesh.points)
     cells, owners = visible(mesh._ascending)
     scalars, title = _scalars(values, name, component, kind)
-    scene = Scene(bar=colour_bar(title, scalars))
+    # Dark arrows need the light colours of the diverging map.
+    scene = Scene(bar=colour_bar(title, np.array([-1.0, 1.0]) if kind == "direction" else scalars))
     on_cells = over == "cell"
     if warp is None and mesh.points.shape[1] == 1 and not on_cells and kind == "plain":
         # On an interval, colour alone would say little: draw the graph.
