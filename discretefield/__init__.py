@@ -2,7 +2,7 @@
 
 from . import models
 from .compiler.algebra import det, hat, inv, vee, where
-from .compiler.calculus import angular_gradient, curl, div, grad
+from .compiler.calculus import angular_gradient, angular_velocity, curl, div, dt, grad
 from .errors import ConvergenceError, DensityError, DiscreteFieldError, MeshError
 from .manifolds.base import Manifold
 from .manifolds.euclidean import Euclidean
@@ -15,6 +15,7 @@ from .mesh.read import read_mesh
 from .problem.balance import Balance
 from .problem.problem import Problem
 from .problem.solution import Solution
+from .problem.trajectory import Trajectory
 from .variational.parameters import per_cell, per_vertex
 from .variational.quadrature import Quadrature
 from .variational.symmetry import Symmetry
@@ -37,11 +38,14 @@ __all__ = [
     "Solution",
     "Sphere",
     "Symmetry",
+    "Trajectory",
     "angular_gradient",
+    "angular_velocity",
     "box",
     "curl",
     "det",
     "div",
+    "dt",
     "grad",
     "hat",
     "icosphere",

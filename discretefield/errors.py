@@ -28,7 +28,11 @@ class ConvergenceError(DiscreteFieldError):
         One record for each iterate, with its ``action``, ``residual`` and ``step``.
     state : mapping or None
         The last state reached, by field.
+    trajectory : Trajectory or None
+        From `evolve`, the frames so far.
     """
+
+    trajectory: Any = None
 
     def __init__(
         self, message: str, history: Sequence[Any] = (), state: Mapping[str, Any] | None = None

@@ -43,6 +43,22 @@ def test_solve_a_solid_with_free_components(capsys):
     assert "reaction on cold: 1\n" in capsys.readouterr().out
 
 
+def test_evolve_and_resume(tmp_path, capsys):
+    wave = ["evolve", PLATE, "--model", "wave", "--checkpoint", str(tmp_path / "run.npz")]
+    assert main([*wave, "--velocity", "3", "--until", "1"]) == 0
+    files = ["--resume", str(tmp_path / "run.npz"), "--out", str(tmp_path / "u.xdmf")]
+    assert main([*wave, "--until", "2", *files]) == 0
+    lines = [" ".join(line.split()[:5]) for line in capsys.readouterr().out.splitlines()]
+    assert lines.count("translation of u 6 6") == 2 and (tmp_path / "u.h5").exists()
+
+
+def test_a_unit_vector_model_reports_its_torques(capsys):
+    options = ["--model", "frank_oseen", "--fix", "hot=normal", "--fix", "cold=0,1,0"]
+    assert main(["solve", PLATE, *options]) == 0
+    out = capsys.readouterr().out
+    assert "balance of rotation of n about z" in out and "reaction on hot: 0.785398" in out
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -70,6 +86,10 @@ PRINTED = {
     "director_field": "a ratio of -1.000000000",
     "hyperbolic_plane": "3 symmetries",
     "skyrmion": "topological charge -1.000000000",
+    "flying_rod": "translation of r along x: 50.000",
+    "rod_on_its_lattice": "field is critical",
+    "tumbling_body": "constant to 1",
+    "wave_on_a_sphere": "change",
     "heat_flow": "heat let in at the hot side: 2113",
     "soap_film": "neck radius 0.848",
 }

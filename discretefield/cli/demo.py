@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--screenshot",
         metavar="FILE",
-        help="write the picture here; NAME.png if there is no display",
+        help="write the picture here, or a motion as .gif; NAME.png if there is no display",
     )
 
 
@@ -34,6 +34,7 @@ def run(options: argparse.Namespace) -> None:
         raise DiscreteFieldError(f"There is no demo {options.name!r}. {known}")
     screenshot = options.screenshot or (None if has_display() else f"{script.stem}.png")
     if screenshot:
-        check_target(screenshot, IMAGE_SUFFIXES)
+        animated = "animate(" in script.read_text("utf-8")
+        check_target(screenshot, IMAGE_SUFFIXES + (".gif",) * animated)
     runpy.run_path(str(script))["main"](screenshot)
     print(f"\nThe script is {script}" + (f", and its picture {screenshot}" if screenshot else ""))

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import models
 from ..errors import DiscreteFieldError, choices
+from ..manifolds.euclidean import Euclidean
+from ..manifolds.so3 import SO3
+from ..manifolds.sphere import Sphere
 from ..mesh.groups import regions
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
@@ -21,6 +25,7 @@ class Model(NamedTuple):
 
     make: Callable[..., Problem]
     outputs: Mapping[str, Callable[..., Any]]
+    optional: Mapping[str, Any] = {}  # parameters that it has only if they are given
 
 
 MODELS = {
@@ -31,6 +36,21 @@ MODELS = {
     "harmonic_map": Model(models.harmonic_map, {}),
     "frank_oseen": Model(models.frank_oseen, {}),
     "chiral_magnet": Model(models.chiral_magnet, {}),
+    "rod": Model(
+        models.rod,
+        {"force": models.rod_force, "moment": models.rod_moment},
+        {"shear": 0.0, "gravity": np.zeros(3)},
+    ),
+}
+DYNAMIC_MODELS = {
+    "wave": Model(models.wave, {}),
+    "sine_gordon": Model(models.sine_gordon, {}),
+    "wave_map": Model(models.wave_map, {}),
+    **{
+        name: Model(partial(MODELS[name].make, density=1.0), {})
+        for name in ("linear_elasticity", "neo_hookean", "cosserat_solid")
+    },
+    "rod": MODELS["rod"],
 }
 
 
@@ -58,6 +78,9 @@ def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -
         **repeated,
     )
     parser.add_argument(
+        "--moment", metavar="GROUP=VALUE", help="the same, for a moment on rotations", **repeated
+    )
+    parser.add_argument(
         "--param",
         metavar="NAME[:REGION]=VALUE",
         help="set a parameter of the model, everywhere or in one region: young:steel=2.1e11",
@@ -74,7 +97,7 @@ def chosen_model(name: str, known: Mapping[str, Model]) -> Model:
 
 def make_problem(mesh: Mesh, model: Model, options: argparse.Namespace) -> Problem:
     """The problem that the options describe."""
-    defaults = dict(model.make(mesh).params)
+    defaults = {**model.optional, **model.make(mesh).params}
     problem = model.make(mesh, **_parameters(mesh, defaults, options.param))
     field, space = next(iter(problem.fields.items()))
     for group in options.slide:
@@ -87,10 +110,19 @@ def make_problem(mesh: Mesh, model: Model, options: argparse.Namespace) -> Probl
             continue
         group, entries = _assignment("--fix", text, space.shape, gaps=True)
         held = np.flatnonzero(~np.isnan(entries))
-        problem.fix(field, entries.ravel()[held], on=_group(mesh, group), components=held)
+        # A position is given as a displacement, so that 0 holds a rod where it is.
+        values = np.nan_to_num(entries) + (
+            0 if isinstance(space, Sphere) else problem._bundle.fibre.rest[field]
+        )
+        problem.fix(field, values, on=_group(mesh, group), components=held if space.shape else None)
     for text in options.load:
         group, load = _assignment("--load", text, space.shape, spread=False)
         problem.load(field, load, on=_group(mesh, group))
+    for text in options.moment:
+        if not isinstance(problem.fields.get("R"), SO3):
+            raise DiscreteFieldError(f"--moment {text}: this model has no rotations. Use --load.")
+        group, load = _assignment("--moment", text, (3,), spread=False)
+        problem.load("R", load, on=_group(mesh, group))
     return problem
 
 
@@ -98,6 +130,12 @@ def uniform(problem: Problem, flag: str, text: str | None) -> dict[str, np.ndarr
     """The state in which an option gives the first field's value, if it is there."""
     field, space = next(iter(problem.fields.items()))
     return dict([_assignment(flag, f"{field}={text}", space.shape)]) if text else {}
+
+
+def warped(problem: Problem) -> tuple[str, str | None]:
+    """The field to draw, and the one that moves the mesh, if any."""
+    field, space = next(iter(problem.fields.items()))
+    return field, field if isinstance(space, Euclidean) and space.shape else None
 
 
 def supports(problem: Problem, options: argparse.Namespace) -> dict[str, Any]:
@@ -112,7 +150,7 @@ def _group(mesh: Mesh, name: str) -> Any:
 
 
 def _parameters(mesh: Mesh, defaults: Mapping[str, Any], texts: list[str]) -> dict[str, Any]:
-    values = dict(defaults)
+    values: dict[str, Any] = {}
     by_region: dict[str, dict[str, np.ndarray]] = {}
     for text in texts:
         name, _, region = text.rpartition("=")[0].partition(":")
@@ -128,7 +166,7 @@ def _parameters(mesh: Mesh, defaults: Mapping[str, Any], texts: list[str]) -> di
         else:
             by_region.setdefault(name, {})[region] = value
     for name, parts in by_region.items():
-        cells = np.repeat([values[name]], len(mesh.volumes), axis=0)
+        cells = np.repeat([values.get(name, defaults[name])], len(mesh.volumes), axis=0)
         for region, value in parts.items():
             cells[mesh.groups[region].indices] = value
         values[name] = per_cell(cells)

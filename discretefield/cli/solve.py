@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 
-from ..manifolds.euclidean import Euclidean
 from ..mesh.atomic import check_target
 from ..mesh.read import read_mesh
 from ..mesh.write import RESULT_SUFFIXES
 from ..problem.terminal import printable
 from ..viz.render import IMAGE_SUFFIXES, require_display
-from .setting import MODELS, add_arguments, chosen_model, make_problem, supports, uniform
+from .setting import MODELS, add_arguments, chosen_model, make_problem, supports, uniform, warped
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +28,9 @@ def run(options: argparse.Namespace) -> None:
         require_display()
     problem = make_problem(read_mesh(options.mesh), model, options)
     solution = problem.solve(uniform(problem, "--initial", options.initial))
-    print(f"energy {solution.action:.9g}, after {solution.iterations} Newton steps")
+    print(
+        f"energy {solution._now.sign * solution.action:.9g}, after {solution.iterations} Newton steps"
+    )
     for name, values in solution.items():
         print(f"{name} ranges from {values.min():.6g} to {values.max():.6g}")
     if solution.free_motions:
@@ -42,8 +43,7 @@ def run(options: argparse.Namespace) -> None:
 
     if options.out:
         solution.save(options.out, model.outputs)
-    field, space = next(iter(problem.fields.items()))
-    warp = field if isinstance(space, Euclidean) and space.shape else None
+    field, warp = warped(problem)
     if options.screenshot:
         solution.plot(field, warp=warp, screenshot=options.screenshot)
     if options.show:

@@ -1,4 +1,4 @@
-"""Derivatives in space of any traced expression, by the chain rule."""
+"""Derivatives in space and time of any traced expression, by the chain rule."""
 
 from __future__ import annotations
 
@@ -21,10 +21,11 @@ class Jet:
 
     values: SX  # a column of symbols
     gradients: SX  # one row a value, one column a coordinate
+    rates: SX  # one row a value: its derivative by time
     opaque: SX  # symbols whose own derivatives are not known
     dim: int  # of the cells
-    # Each rotation field's symbols, with its `gradients` in the body's frame.
-    frames: tuple[tuple[SX, SX], ...] = ()
+    # Each rotation field's symbols, with its gradient and its rate in the body's frame.
+    frames: tuple[tuple[SX, SX, SX], ...] = ()
 
 
 JET: ContextVar[Jet | None] = ContextVar("jet", default=None)
@@ -110,10 +111,49 @@ def angular_gradient(rotation: Any) -> Any:
         raise DensityError(
             f"angular_gradient needs a 3 by 3 rotation, and got shape {np.shape(rotation)}."
         )
-    for symbols, turning in jet.frames:
+    for symbols, turning, _ in jet.frames:
         if ca.is_equal(entries, symbols):
             return from_column(ca.vec(turning.T), turning.shape)
     return vee(np.transpose(rotation) @ np.moveaxis(grad(rotation), -1, 0)).T
+
+
+def dt(e: Any) -> Any:
+    """The time derivative of an expression in fields, `x` and `t`, inside a density.
+
+    With it, a problem's terms are a Lagrangian: kinetic less potential energy.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> falling = df.Problem(df.interval(1), {"u": df.Euclidean()}, lambda u: dt(u) ** 2 / 2 - u)
+    >>> falling.evolve(until=2.0)["u"][-1].round(2).tolist()
+    [-2.0, -2.0]
+    """
+    jet, entries = _differentiable(e, "dt")
+    return from_column(ca.mtimes(ca.jacobian(entries, jet.values), jet.rates), np.shape(e))
+
+
+def angular_velocity(rotation: Any) -> Any:
+    """How fast a rotation turns in its own frame, vee(Rᵀ dR/dt), inside a density.
+
+    Examples
+    --------
+    >>> import discretefield as df
+    >>> def top(R):
+    ...     return angular_velocity(R) @ angular_velocity(R) / 2
+    >>> run = df.Problem(df.interval(1), {"R": df.SO3()}, top).evolve({}, {"R": [0, 0, 1]}, np.pi)
+    >>> round(float(run["R"][-1, 0, 0, 0]), 6)
+    -1.0
+    """
+    jet, entries = _differentiable(rotation, "angular_velocity")
+    if np.shape(rotation) != (3, 3):
+        raise DensityError(
+            f"angular_velocity needs a 3 by 3 rotation, and got shape {np.shape(rotation)}."
+        )
+    for symbols, _, spin in jet.frames:
+        if ca.is_equal(entries, symbols):
+            return from_column(spin, (3,))
+    return vee(np.transpose(rotation) @ dt(rotation))
 
 
 def cell_dimension() -> int:

@@ -17,11 +17,6 @@ def at_zero(expression: SX, increment: SX) -> SX:
     return ca.substitute(ca.densify(expression), increment, SX.zeros(increment.shape))
 
 
-def gradient(value: SX, increment: SX) -> SX:
-    """The first derivatives of a scalar at zero increment, as a column."""
-    return at_zero(ca.gradient(value, increment), increment)
-
-
 def hessian(value: SX, increment: SX) -> SX:
     """The second derivatives of a scalar at zero increment, exactly symmetric."""
     second = ca.jacobian(ca.gradient(value, increment), increment)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,6 +47,38 @@ class Blocks:
     by_block: bool  # the data of a BSR array, or else of a CSR array
 
 
+def write_evaluation(
+    out: Writer, tape: Tape, layout: Layout, name: str, tabled: bool
+) -> tuple[list[int], int]:
+    """Like `write_tape`, but the function adds up the tape's results over the layout's passes."""
+    write, (passes, width) = write_table if tabled else write_tape, layout.passes.shape
+    if width == 0:
+        return write(out, tape, layout.inputs, name)
+    entries, size = write(out, tape, layout.inputs, f"{name}.pass")
+    out.data(f"{name}.nodes", layout.passes.astype(float))
+    out.do(f"define internal void @{name}(ptr %work) nounwind {{")
+    sums = {entry: size + i for i, entry in enumerate(dict.fromkeys(entries))}
+    for total in sums.values():
+        out.store(out.vector, "zeroinitializer", "%work", total)
+    with out.loop("0", str(passes), 1) as index:
+        node = out.at("double", f"@{name}.nodes", out.mul(index, width))
+        for j in range(width):
+            vector = out.pack([out.load("double", node, j)] * out.lanes)
+            out.store(out.vector, vector, "%work", layout.inputs - width + j)
+        out.do(f"call void @{name}.pass(ptr %work)")
+        for entry, total in sums.items():
+            out.accumulate(out.vector, out.load(out.vector, "%work", entry), "%work", total)
+    out.do("ret void\n}")
+    return [sums[entry] for entry in entries], size + len(sums)
+
+
+def aligned(vectors: int, width: int) -> np.ndarray:
+    """Zeros of shape (vectors, width), each row of which starts where a vector load may."""
+    spare = np.zeros((vectors + 1) * width)
+    start = -spare.ctypes.data % (8 * width) // 8
+    return spare[start : start + vectors * width].reshape(vectors, width)
+
+
 class Kernel:
     """Machine code that evaluates a tape on every row of a table.
 
@@ -83,18 +115,16 @@ class Kernel:
             tuple(a.shape[1] for a in arrays) == self.layout.vertex_widths + self.layout.row_widths
         )
         strides = [0 if len(a) == 1 else a.shape[1] for a in row_arrays]
-        passes = np.ascontiguousarray(self.layout.passes, dtype=float)
 
         def run(thread: int) -> bool:
             share = shares[thread]
-            work = np.empty((self._work + 1) * self._lanes)
-            aligned = work.ctypes.data + -work.ctypes.data % (8 * self._lanes)
-            addresses = [a.ctypes.data for a in (share.rows, share.table, passes, out)]
+            work = aligned(self._work, self._lanes)
+            addresses = [a.ctypes.data for a in (work, share.rows, share.table, out)]
             sparse = [0, 0, 0]
             if blocks is not None:
                 places = blocks.starts.ctypes.data, blocks.slots[thread].ctypes.data
                 sparse = [*places, blocks.by_block]
-            words = [len(share.rows), aligned, *addresses, *sparse]
+            words = [len(share.rows), *addresses, *sparse]
             words += [a.ctypes.data for a in arrays] + strides
             return bool(self._run((ctypes.c_int64 * len(words))(*words)))
 
@@ -111,24 +141,23 @@ class _Loop:
     def write(self, tabled: bool) -> tuple[str, int]:
         """The source, and the number of vectors that its work array holds."""
         out, layout = self.out, self.layout
-        write = write_table if tabled else write_tape
-        self.entries, size = write(out, self.tape, layout.inputs, "tape")
+        self.entries, size = write_evaluation(out, self.tape, layout, "tape", tabled)
         out.do("define i32 @run(ptr %words) nounwind {")
-        kinds = ["i64", *["ptr"] * 7, "i64"]
+        kinds = ["i64", *["ptr"] * 6, "i64"]
         kinds += ["ptr"] * len(layout.vertex_widths + layout.row_widths)
         kinds += ["i64"] * len(layout.row_widths)
         words = [out.load(kind, "%words", i) for i, kind in enumerate(kinds)]
-        count, self.work, self.rows, self.table, self.passes, self.target = words[:6]
-        self.starts, self.slots, self.by_block = words[6:9]
-        self.arrays = words[9:]
+        count, self.work, self.rows, self.table, self.target = words[:5]
+        self.starts, self.slots, self.by_block = words[5:8]
+        self.arrays = words[8:]
         check, size = size, size + 1
         out.store(out.vector, "zeroinitializer", self.work, check)
-        with self._loop("0", count, out.lanes) as first:
-            stop = out.call("llvm.smin.i64", "i64", [self._add(first, out.lanes), count])
-            self._gather(first, self._add(stop, -1))
-            size = self._evaluate(size)
+        with self.out.loop("0", count, out.lanes) as first:
+            stop = out.call("llvm.smin.i64", "i64", [self.out.add(first, out.lanes), count])
+            self._gather(first, self.out.add(stop, -1))
+            out.do(f"call void @tape(ptr {self.work})")
             self._watch(check)
-            with self._loop(first, stop, 1) as row:
+            with self.out.loop(first, stop, 1) as row:
                 lane = out.at("double", self.work, out.let(f"sub i64 {row}, {first}"))
                 getattr(self, f"_to_{self.sink}")(row, self._reader(lane))
         total = out.load(out.vector, self.work, check)
@@ -142,7 +171,7 @@ class _Loop:
         """Fill the tape's inputs. Lanes past the last row repeat it."""
         out, layout = self.out, self.layout
         rows = [
-            out.call("llvm.smin.i64", "i64", [self._add(first, lane), last])
+            out.call("llvm.smin.i64", "i64", [self.out.add(first, lane), last])
             for lane in range(out.lanes)
         ]
         corners = [[self._owned(self._vertex(r, c)) for r in rows] for c in range(layout.corners)]
@@ -150,41 +179,19 @@ class _Loop:
         sources: list[tuple[str, int, int | str, list[str]]] = []
         for width, array in zip(layout.vertex_widths, arrays, strict=False):
             sources += [(array, width, width, vertices) for vertices in corners]
-        ids = [self._index(self.rows, row) for row in rows]
+        ids = [self.out.index(self.rows, row) for row in rows]
         rest = list(arrays)
         for i, width in enumerate(layout.row_widths):
             sources.append((rest[i], width, rest[len(layout.row_widths) + i], ids))
         entry = 0
         used = {op[1] for op in self.tape.instructions if op[0] == "input"}
         for array, width, stride, indices in sources:
-            places = [out.at("double", array, self._mul(i, stride)) for i in indices]
+            places = [out.at("double", array, self.out.mul(i, stride)) for i in indices]
             for j in range(width):
                 if entry in used:
                     vector = out.pack([out.load("double", place, j) for place in places])
                     out.store(out.vector, vector, self.work, entry)
                 entry += 1
-
-    def _evaluate(self, size: int) -> int:
-        """Run the tape, once or over the passes. Returns the new size of the work array."""
-        out, (passes, width) = self.out, self.layout.passes.shape
-        if width == 0:
-            out.do(f"call void @tape(ptr {self.work})")
-            return size
-        sums = {entry: size + i for i, entry in enumerate(dict.fromkeys(self.entries))}
-        for total in sums.values():
-            out.store(out.vector, "zeroinitializer", self.work, total)
-        with self._loop("0", str(passes), 1) as index:
-            node = out.at("double", self.passes, self._mul(index, width))
-            for j in range(width):
-                vector = out.pack([out.load("double", node, j)] * out.lanes)
-                out.store(out.vector, vector, self.work, self.layout.inputs - width + j)
-            out.do(f"call void @tape(ptr {self.work})")
-            for entry, total in sums.items():
-                self._accumulate(
-                    out.vector, out.load(out.vector, self.work, entry), self.work, total
-                )
-        self.entries = [sums[entry] for entry in self.entries]
-        return size + len(sums)
 
     def _watch(self, check: int) -> None:
         """Leave a NaN in the entry `check` if any output is not finite."""
@@ -193,13 +200,13 @@ class _Loop:
         for i in range(0, 2 * len(values) - 2, 2):
             values.append(out.let(f"fadd {out.vector} {values[i]}, {values[i + 1]}"))
         nought = out.let(f"fsub {out.vector} {values[-1]}, {values[-1]}")
-        self._accumulate(out.vector, nought, self.work, check)
+        self.out.accumulate(out.vector, nought, self.work, check)
 
     def _to_rows(self, row: str, read: Callable[[int], str]) -> None:
         out = self.out
         # Of the threads that compute a row, the one that owns its first vertex stores it.
         with self._if_mine(self._vertex(row, 0)):
-            start = self._mul(self._index(self.rows, row), len(self.entries))
+            start = self.out.mul(self.out.index(self.rows, row), len(self.entries))
             place = out.at("double", self.target, start)
             for j in range(len(self.entries)):
                 out.store("double", read(j), place, j)
@@ -209,9 +216,9 @@ class _Loop:
         for corner in range(self.layout.corners):
             vertex = self._vertex(row, corner)
             with self._if_mine(vertex):
-                place = self.out.at("double", self.target, self._mul(vertex, width))
+                place = self.out.at("double", self.target, self.out.mul(vertex, width))
                 for j in range(width):
-                    self._accumulate("double", read(corner * width + j), place, j)
+                    self.out.accumulate("double", read(corner * width + j), place, j)
 
     def _to_blocks(self, row: str, read: Callable[[int], str]) -> None:
         out, corners = self.out, self.layout.corners
@@ -219,61 +226,36 @@ class _Loop:
         m = order // corners
         by_block = out.let(f"icmp ne i64 {self.by_block}, 0")
         step = out.let(f"select i1 {by_block}, i64 {m * m}, i64 {m}")
-        slots = out.at("i32", self.slots, self._mul(row, corners**2))
+        slots = out.at("i32", self.slots, self.out.mul(row, corners**2))
         for a in range(corners):
             vertex = self._vertex(row, a)
             with self._if_mine(vertex):
-                start, stop = (out.load("i64", self.starts, self._add(vertex, i)) for i in (0, 1))
-                length = self._mul(out.let(f"sub i64 {stop}, {start}"), m)
+                start, stop = (
+                    out.load("i64", self.starts, self.out.add(vertex, i)) for i in (0, 1)
+                )
+                length = self.out.mul(out.let(f"sub i64 {stop}, {start}"), m)
                 stride = out.let(f"select i1 {by_block}, i64 {m}, i64 {length}")
-                base = out.at("double", self.target, self._mul(start, m * m))
+                base = out.at("double", self.target, self.out.mul(start, m * m))
                 for b in range(corners):
-                    slot = self._index(slots, a * corners + b)
-                    place = out.at("double", base, self._mul(slot, step))
+                    slot = self.out.index(slots, a * corners + b)
+                    place = out.at("double", base, self.out.mul(slot, step))
                     for i in range(m):
                         for j in range(m):
                             value = read((a * m + i) * order + b * m + j)
-                            self._accumulate("double", value, place, j)
+                            self.out.accumulate("double", value, place, j)
                         place = out.at("double", place, stride)
 
     def _reader(self, lane: str) -> Callable[[int], str]:
         return lambda j: self.out.load("double", lane, self.entries[j] * self.out.lanes)
 
-    def _accumulate(self, kind: str, value: str, pointer: str, index: int) -> None:
-        total = self.out.let(f"fadd {kind} {self.out.load(kind, pointer, index)}, {value}")
-        self.out.store(kind, total, pointer, index)
-
-    def _add(self, a: str, b: str | int) -> str:
-        return self.out.let(f"add i64 {a}, {b}")
-
-    def _mul(self, a: str, b: str | int) -> str:
-        return self.out.let(f"mul i64 {a}, {b}")
-
-    def _index(self, pointer: str, index: str | int) -> str:
-        return self.out.let(f"sext i32 {self.out.load('i32', pointer, index)} to i64")
-
     def _vertex(self, row: str, corner: int) -> str:
-        return self._index(self.table, self._add(self._mul(row, self.layout.corners), corner))
+        return self.out.index(
+            self.table, self.out.add(self.out.mul(row, self.layout.corners), corner)
+        )
 
     def _owned(self, vertex: str) -> str:
         """The index of a vertex, whether or not it is marked as another thread's."""
         return self.out.let(f"xor i64 {vertex}, {self.out.let(f'ashr i64 {vertex}, 63')}")
 
-    @contextmanager
-    def _if_mine(self, vertex: str) -> Iterator[None]:
-        out, label = self.out, self.out.name()
-        mine = out.let(f"icmp sge i64 {vertex}, 0")
-        out.do(f"br i1 {mine}, label %{label}.then, label %{label}.end\n{label}.then:")
-        yield
-        out.do(f"br label %{label}.end\n{label}.end:")
-
-    @contextmanager
-    def _loop(self, start: str, stop: str, step: int) -> Iterator[str]:
-        out, name = self.out, self.out.name()
-        out.do(f"br label %{name}.in\n{name}.in:\nbr label %{name}.test\n{name}.test:")
-        out.do(f"%{name} = phi i64 [{start}, %{name}.in], [%{name}.next, %{name}.again]")
-        more = out.let(f"icmp slt i64 %{name}, {stop}")
-        out.do(f"br i1 {more}, label %{name}.body, label %{name}.out\n{name}.body:")
-        yield f"%{name}"
-        out.do(f"br label %{name}.again\n{name}.again:\n%{name}.next = add i64 %{name}, {step}")
-        out.do(f"br label %{name}.test\n{name}.out:")
+    def _if_mine(self, vertex: str) -> AbstractContextManager[None]:
+        return self.out.when(self.out.let(f"icmp sge i64 {vertex}, 0"))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,46 @@ class Writer:
 
     def store(self, kind: str, value: str, pointer: str, index: str | int) -> None:
         self.do(f"store {kind} {value}, ptr {self.at(kind, pointer, index)}")
+
+    def accumulate(self, kind: str, value: str, pointer: str, index: int) -> None:
+        total = self.let(f"fadd {kind} {self.load(kind, pointer, index)}, {value}")
+        self.store(kind, total, pointer, index)
+
+    def add(self, a: str, b: str | int) -> str:
+        return self.let(f"add i64 {a}, {b}")
+
+    def mul(self, a: str, b: str | int) -> str:
+        return self.let(f"mul i64 {a}, {b}")
+
+    def index(self, pointer: str, index: str | int) -> str:
+        return self.let(f"sext i32 {self.load('i32', pointer, index)} to i64")
+
+    @contextmanager
+    def loop(self, start: str, stop: str, step: int) -> Iterator[str]:
+        name = self.name()
+        self.do(f"br label %{name}.in\n{name}.in:\nbr label %{name}.test\n{name}.test:")
+        self.do(f"%{name} = phi i64 [{start}, %{name}.in], [%{name}.next, %{name}.again]")
+        more = self.let(f"icmp slt i64 %{name}, {stop}")
+        self.do(f"br i1 {more}, label %{name}.body, label %{name}.out\n{name}.body:")
+        yield f"%{name}"
+        self.do(f"br label %{name}.again\n{name}.again:\n%{name}.next = add i64 %{name}, {step}")
+        self.do(f"br label %{name}.test\n{name}.out:")
+
+    @contextmanager
+    def when(self, condition: str) -> Iterator[None]:
+        label = self.name()
+        self.do(f"br i1 {condition}, label %{label}.then, label %{label}.end\n{label}.then:")
+        yield
+        self.do(f"br label %{label}.end\n{label}.end:")
+
+    def leave(self, statement: str) -> None:
+        """Return or jump, from the middle of a block."""
+        self.do(f"{statement}\n{self.name()}:")
+
+    def bits(self, mask: str) -> str:
+        """A vector of truth values as an i64, with one bit a lane."""
+        packed = self.let(f"bitcast <{self.lanes} x i1> {mask} to i{self.lanes}")
+        return self.let(f"zext i{self.lanes} {packed} to i64")
 
     def constant(self, number: float) -> str:
         return f"splat (double 0x{struct.pack('>d', number).hex().upper()})"
@@ -129,6 +170,15 @@ def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[in
         out.do(f"call void @{name}.{piece}(ptr %work)")
     out.do("ret void\n}")
     return [entry[v] for v in tape.outputs], size
+
+
+def write_inline(out: Writer, tape: Tape, read: Callable[[int], str]) -> list[str]:
+    """Write a short tape in place, with `read` for its inputs, and name its outputs."""
+    names: list[str] = []
+    for op in tape.instructions:
+        values = [names[v] for v in operands(op)]
+        names.append(read(op[1]) if op[0] == "input" else operation(out, op, values))
+    return [names[v] for v in tape.outputs]
 
 
 def operation(out: Writer, instruction: tuple[Any, ...], values: list[str]) -> str:

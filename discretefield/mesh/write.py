@@ -41,13 +41,13 @@ def write_values(
         data = meshio.Mesh(
             in_space(mesh.points),
             [(CELL_TYPES[mesh.dim], mesh.cells)],
-            {_name(name, vtu): _components(array) for name, array in on_vertices.items()},
-            {_name(name, vtu): [_components(array)] for name, array in on_cells.items()},
+            {_name(name, vtu): components(array) for name, array in on_vertices.items()},
+            {_name(name, vtu): [components(array)] for name, array in on_cells.items()},
         )
         (meshio.vtu if vtu else meshio.xdmf).write(draft, data)
 
 
-def _components(array: np.ndarray) -> np.ndarray:
+def components(array: np.ndarray) -> np.ndarray:
     """ParaView's vectors have three components, and its tensors nine."""
     if array.shape[1:] == (2,):
         return in_space(array)

@@ -6,6 +6,8 @@ from .harmonic import harmonic_map, topological_charge
 from .liquid_crystal import frank_oseen
 from .magnet import chiral_magnet
 from .poisson import heat_flux, poisson
+from .rods import rod, rod_force, rod_moment
+from .waves import sine_gordon, wave, wave_map
 
 __all__ = [
     "chiral_magnet",
@@ -18,6 +20,12 @@ __all__ = [
     "neo_hookean",
     "neo_hookean_stress",
     "poisson",
+    "rod",
+    "rod_force",
+    "rod_moment",
+    "sine_gordon",
     "topological_charge",
     "von_mises",
+    "wave",
+    "wave_map",
 ]

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.calculus import angular_gradient, grad
+from ..compiler.calculus import angular_gradient, angular_velocity, grad
 from ..errors import MeshError
 from ..manifolds.euclidean import Euclidean
 from ..manifolds.so3 import SO3
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
+from ..variational.action import potential
 from .checks import require_between, require_elastic
-from .elasticity import lame, weight
+from .elasticity import add_inertia, kinetic, lame, weight
 
 
 def cosserat_solid(
@@ -24,13 +25,15 @@ def cosserat_solid(
     coupling: Any = 1.0,
     length: Any = None,
     body_force: Any = None,
+    density: Any = None,
     quadrature: Any = "sym",
 ) -> Problem:
     """The displacement `u` and the rotation `R`, at large rotations.
 
     With E = Rᵀ(I + ∇u) - I and K the angular gradient of R, the energy is
     μ (|sym E|² + c |skew E|² + ½ L² |K|²) + ½ λ (tr E)² - f·u. c is `coupling`, and L is
-    `length`: by default a tenth of the mesh's least extent. A flat mesh is in plane strain.
+    `length`: by default a tenth of the mesh's least extent. A flat mesh is in plane strain. A mass
+    `density` ρ adds inertia, of which the rotations have ρ L².
 
     Examples
     --------
@@ -53,12 +56,18 @@ def cosserat_solid(
     problem.add(weight, quadrature=quadrature)
     require_elastic(problem)
     require_between(problem, 0, np.inf, "length")
+    add_inertia(problem, spinning, density, quadrature)
     return problem
 
 
+@potential
 def micropolar(u: Any, R: Any, young: Any, poisson: Any, coupling: Any, length: Any) -> Any:
     mu, lam = lame(young, poisson)
     strain = R.T @ np.pad(grad(u), (0, 3 - len(u))) + (R.T - np.eye(3))
     stretch, twist = (np.sum((strain + sign * strain.T) ** 2) / 4 for sign in (1, -1))
     bending = length**2 / 2 * np.sum(angular_gradient(R) ** 2)
     return mu * (stretch + coupling * twist + bending) + lam / 2 * np.trace(strain) ** 2
+
+
+def spinning(u: Any, R: Any, density: Any, length: Any) -> Any:
+    return kinetic(u, density) + density * length**2 / 2 * np.sum(angular_velocity(R) ** 2)

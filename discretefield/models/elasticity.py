@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..compiler.algebra import det, select
-from ..compiler.calculus import cell_dimension, grad
+from ..compiler.calculus import cell_dimension, dt, grad
 from ..errors import MeshError
 from ..manifolds.euclidean import Euclidean
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
-from .checks import require_elastic
+from ..variational.action import potential
+from .checks import require_between, require_elastic
 
 
 def linear_elasticity(
@@ -26,11 +27,13 @@ def linear_elasticity(
     young: Any = 1.0,
     poisson: Any = 0.3,
     body_force: Any = None,
+    density: Any = None,
     quadrature: Any = "sym",
 ) -> Problem:
     """Small strains: the energy μ ε:ε + ½ λ (tr ε)² - f·u.
 
-    Young's modulus, Poisson's ratio and the force per volume f are parameters of any kind.
+    Young's modulus, Poisson's ratio and the force per volume f are parameters of any kind. With
+    a mass `density`, the problem is a Lagrangian, and can `evolve`.
 
     Examples
     --------
@@ -41,7 +44,7 @@ def linear_elasticity(
     >>> bar.solve()["u"].round(12).tolist()
     [[0.0], [0.25], [0.5]]
     """
-    return _solid(mesh, hooke, young, poisson, body_force, quadrature)
+    return _solid(mesh, hooke, young, poisson, body_force, density, quadrature)
 
 
 def neo_hookean(
@@ -50,6 +53,7 @@ def neo_hookean(
     young: Any = 1.0,
     poisson: Any = 0.3,
     body_force: Any = None,
+    density: Any = None,
     quadrature: Any = "sym",
 ) -> Problem:
     """Large strains: the energy ½ μ (F:F - n) - μ ln J + ½ λ (ln J)² - f·u, with F = I + ∇u.
@@ -70,14 +74,16 @@ def neo_hookean(
             f"neo_hookean needs a solid or a flat mesh, and this has cells of dimension {mesh.dim} "
             f"in {mesh.points.shape[1]} dimensions. Use linear_elasticity, or your own density."
         )
-    return _solid(mesh, rubber, young, poisson, body_force, quadrature)
+    return _solid(mesh, rubber, young, poisson, body_force, density, quadrature)
 
 
+@potential
 def hooke(u: Any, x: Any, young: Any, poisson: Any) -> Any:
     strain, stress, _ = _small_strain(u, x, young, poisson)
     return np.sum(stress * strain) / 2
 
 
+@potential
 def rubber(u: Any, young: Any, poisson: Any) -> Any:
     mu, lam = lame(young, poisson)
     h = grad(u)
@@ -90,8 +96,20 @@ def rubber(u: Any, young: Any, poisson: Any) -> Any:
     return mu * (np.sum(h * h) / 2 - higher + excess) + lam / 2 * log_j**2
 
 
+@potential
 def weight(u: Any, body_force: Any) -> Any:
     return -body_force @ u
+
+
+def kinetic(u: Any, density: Any) -> Any:
+    return density / 2 * (dt(u) @ dt(u))
+
+
+def add_inertia(problem: Problem, energy: Any, density: Any, quadrature: Any) -> None:
+    if density is not None:
+        problem.params["density"] = density
+        require_between(problem, 0, np.inf, "density")
+        problem.add(energy, quadrature=quadrature)
 
 
 def linear_stress(u: Any, x: Any, young: Any, poisson: Any) -> Any:
@@ -140,14 +158,21 @@ def von_mises(stress: Any) -> Any:
 
 
 def _solid(
-    mesh: Mesh, density: Any, young: Any, poisson: Any, body_force: Any, quadrature: Any
+    mesh: Mesh,
+    energy: Any,
+    young: Any,
+    poisson: Any,
+    body_force: Any,
+    density: Any,
+    quadrature: Any,
 ) -> Problem:
     ambient = mesh.points.shape[1]
     force = np.zeros(ambient) if body_force is None else body_force
     params = {"young": young, "poisson": poisson, "body_force": force}
-    problem = Problem(mesh, {"u": Euclidean(ambient)}, density, params, quadrature)
+    problem = Problem(mesh, {"u": Euclidean(ambient)}, energy, params, quadrature)
     problem.add(weight, quadrature=quadrature)
     require_elastic(problem)
+    add_inertia(problem, kinetic, density, quadrature)
     return problem
 
 

@@ -17,6 +17,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.spherical import solid_angles
 from ..mesh.values import at_vertices
 from ..problem.problem import Problem
+from ..variational.action import potential
 
 
 def harmonic_map(
@@ -38,6 +39,7 @@ def harmonic_map(
     return Problem(mesh, {"u": space}, density, {"stiffness": stiffness}, quadrature)
 
 
+@potential
 def dirichlet(space: Manifold, u: Any, stiffness: Any) -> Any:
     slopes = np.moveaxis(angular_gradient(u) if isinstance(space, SO3) else grad(u), -1, 0)
     return stiffness / 2 * sum(space.inner(u, slope, slope) for slope in slopes)

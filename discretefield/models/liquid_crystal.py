@@ -10,6 +10,7 @@ from ..compiler.calculus import curl, grad
 from ..manifolds.sphere import Sphere
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
+from ..variational.action import potential
 from .checks import require_between
 
 
@@ -46,6 +47,7 @@ def frank_oseen(
     return problem
 
 
+@potential
 def distortion(n: Any, splay: Any, twist: Any, bend: Any, k4: Any, chirality: Any) -> Any:
     g = grad(n)
     square, turning = g[: g.shape[1]], curl(n)

@@ -11,6 +11,7 @@ from ..errors import DiscreteFieldError
 from ..manifolds.sphere import Sphere
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
+from ..variational.action import potential
 from .checks import require_between
 
 
@@ -53,19 +54,23 @@ def chiral_magnet(
     return problem
 
 
+@potential
 def exchange_energy(m: Any, exchange: Any) -> Any:
     return exchange * np.sum(grad(m) ** 2)
 
 
+@potential
 def interfacial_dmi(m: Any, dmi: Any) -> Any:
     g = grad(m)
     return dmi * sum(m[2] * g[i, i] - m[i] * g[2, i] for i in range(min(2, g.shape[1])))
 
 
+@potential
 def bulk_dmi(m: Any, dmi: Any) -> Any:
     return dmi * (m @ curl(m))
 
 
+@potential
 def alignment(m: Any, anisotropy: Any, easy_axis: Any, applied_field: Any) -> Any:
     off = np.cross(m, easy_axis)
     return anisotropy * (off @ off) / (easy_axis @ easy_axis) - applied_field @ m

@@ -10,6 +10,7 @@ from ..compiler.calculus import grad
 from ..manifolds.euclidean import Euclidean
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
+from ..variational.action import potential
 
 
 def poisson(
@@ -34,10 +35,12 @@ def poisson(
     return problem
 
 
+@potential
 def conduction(u: Any, conductivity: Any) -> Any:
     return -grad(u) @ heat_flux(u, conductivity) / 2
 
 
+@potential
 def heating(u: Any, source: Any) -> Any:
     return -source * u
 

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import astuple, dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from ..errors import DiscreteFieldError, choices
 from ..mesh.atomic import PathLike, replacing
-from ..variational.currents import Domains, cell_forms, currents, generator, make_domains
+from ..variational.currents import Currents, Domains, Generator, cell_forms, currents, make_domains
 from .snapshot import Snapshot
 from .terminal import table
-
-COLUMNS = ("flux", "reaction", "source", "defect", "scale")
 
 
 class _UnknownName(DiscreteFieldError, KeyError):
@@ -33,21 +31,19 @@ class Row:
     scale: float
 
     def __getitem__(self, name: str) -> float:
-        if name not in COLUMNS:
-            raise _UnknownName(f"A row has no {name!r}. {choices(name, COLUMNS, 'entries')}")
+        if name not in self.keys():
+            raise _UnknownName(f"A row has no {name!r}. {choices(name, self.keys(), 'entries')}")
         return float(getattr(self, name))
 
     def keys(self) -> tuple[str, ...]:
-        return COLUMNS
+        return tuple(entry.name for entry in fields(self))
 
 
-class Forces(NamedTuple):
-    """What the balances of one state share."""
+@dataclass(frozen=True)
+class TimedRow(Row):
+    """With the change of the domain's charge."""
 
-    now: Snapshot
-    q: np.ndarray
-    residual: np.ndarray
-    forms: np.ndarray
+    change: float
 
 
 class Balance(Mapping[Any, Row]):
@@ -80,19 +76,20 @@ class Balance(Mapping[Any, Row]):
     (-0.5, -1.0)
     """
 
-    def __init__(self, forces: Forces, symmetry: Any, domains: Domains) -> None:
-        now, q, self._residual, forms = forces
-        self._now, self._domains = now, domains
+    _row: type[Row] = Row
+
+    def __init__(
+        self, now: Snapshot, domains: Domains, sums: Currents, exerted: Callable[[Any], float]
+    ) -> None:
+        self._now, self._domains, self._exerted = now, domains, exerted
         self._index = {name: i for i, name in enumerate(domains.names)}
-        self._motion = generator(now.bundle, symmetry, q, now.parameters)
-        taken = now.admissible.taken(self._residual)
-        self.flux, self.reaction, self.source, self.scale, self._frontier = currents(
-            now.mesh, forms, self._motion, taken, now.admissible.leader, domains
-        )
+        self.flux, self.reaction, self.source, self.scale, self._frontier = sums
         self.defect: np.ndarray = self.flux + self.reaction - self.source
 
     def __getitem__(self, name: Any) -> Row:
-        return Row(*(float(getattr(self, column)[self._position(name)]) for column in COLUMNS))
+        return self._row(
+            *(float(getattr(self, column)[self._position(name)]) for column in self._columns)
+        )
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._index)
@@ -108,7 +105,7 @@ class Balance(Mapping[Any, Row]):
 
     def support(self, on: Any) -> float:
         """What one support exerts along the generator, whichever domains it touches."""
-        return float(np.vdot(self._now.exerted(self._residual, on), self._motion))
+        return self._exerted(on)
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table in full precision, as UTF-8.
@@ -117,7 +114,7 @@ class Balance(Mapping[Any, Row]):
         """
         with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(["domain", *COLUMNS])
+            writer.writerow(["domain", *self._columns])
             for name, row in self.items():
                 active = isinstance(name, str) and name.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
                 writer.writerow([f"'{name}" if active else name, *astuple(row)])
@@ -131,7 +128,7 @@ class Balance(Mapping[Any, Row]):
         from ..viz.balances import balance_scene
         from ..viz.render import show
 
-        figures = {column: getattr(self, column) for column in COLUMNS}
+        figures = {column: getattr(self, column) for column in self._columns}
         names, members = self._domains
         show(
             balance_scene(self._now.mesh, names, members, self._frontier, figures),
@@ -145,12 +142,27 @@ class Balance(Mapping[Any, Row]):
             raise _UnknownName(f"There is no domain {name!r}. {known}")
         return self._index[name]
 
+    @property
+    def _columns(self) -> list[str]:
+        return [entry.name for entry in fields(self._row)]
+
     def __repr__(self) -> str:
         rows = [
-            [name, *(f"{row[c] + 0.0:{'.1e' if c == 'defect' else '.6g'}}" for c in COLUMNS)]
+            [name, *(f"{row[c] + 0.0:{'.1e' if c == 'defect' else '.6g'}}" for c in self._columns)]
             for name, row in self.items()
         ]
-        return table(["domain", *COLUMNS], rows)
+        return table(["domain", *self._columns], rows)
+
+
+class TimedBalance(Balance):
+    """A balance over an interval of time, in impulses: change = flux + reaction - source."""
+
+    _row = TimedRow
+
+    def __init__(self, change: np.ndarray, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.change = change
+        self.defect -= change
 
 
 class Balances(dict[str, Balance]):
@@ -167,8 +179,23 @@ class Balances(dict[str, Balance]):
 def balances(now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> Balance | Balances:
     """What the arguments of `Solution.balance` ask for."""
     chosen, action = make_domains(now.mesh, domains), now.lagrangian(q)
-    forces = Forces(now, q, action.residual(q), cell_forms(action, q))
-    if symmetry is not None and not isinstance(symmetry, str):
-        return Balance(forces, symmetry, chosen)
-    every = Balances({s.name: Balance(forces, s, chosen) for s in now.symmetries(whole=False)})
-    return every if symmetry is None else every[symmetry]
+    residual, forms = action.residual(q), cell_forms(action, q)
+    taken = now.admissible.taken(residual)
+
+    def balance(symmetry: Any) -> Balance:
+        motion = Generator(now.bundle, symmetry, now.parameters)(q)
+        work = np.einsum("cvi,cvi->cv", forms, motion[now.mesh._ascending])
+        reactions = np.einsum("vi,vi->v", taken, motion)
+        sums = currents(now.mesh, work, reactions, now.admissible.leader, chosen)
+        return Balance(
+            now, chosen, sums, lambda on: float(np.vdot(now.exerted(residual, on), motion))
+        )
+
+    return for_each(now, symmetry, balance)
+
+
+def for_each(now: Snapshot, symmetry: Any, balance: Callable[[Any], Balance]) -> Balance | Balances:
+    """One generator's balance, or with None that of every symmetry of the main density."""
+    if symmetry is None:
+        return Balances({own.name: balance(own) for own in now.symmetries(whole=False)})
+    return balance(now.symmetry(symmetry))

@@ -1,39 +1,31 @@
-"""A variational problem: fields on a mesh, the terms of their action, and their supports."""
+"""A variational problem: what follows from the action of some fields on a mesh."""
 
 from __future__ import annotations
 
 import difflib
 import warnings
-from collections.abc import Callable, Mapping, MutableMapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import DiscreteFieldError, MeshError
-from ..manifolds.base import Manifold
-from ..mesh.groups import label, select
-from ..mesh.mesh import Mesh
+from ..errors import DiscreteFieldError
+from ..mesh.atomic import PathLike
 from ..variational.accuracy import ErrorReport, discretization_error
-from ..variational.action import Bundle
-from ..variational.constraints import MAX_CONSTRAINTS, make_constraint
-from ..variational.fibre import Fibre
-from ..variational.loads import dead_load
-from ..variational.parameters import Parameters
-from ..variational.periodic import make_ties
-from ..variational.quadrature import Quadrature
-from ..variational.supports import make_slide, make_support
+from ..variational.action import Action
 from ..variational.symmetry import Symmetry
 from .balance import balances
-from .snapshot import Snapshot, Statement
+from .definition import Definition
+from .snapshot import Snapshot
 from .solution import Solution
 from .terminal import Progress
+from .trajectory import Trajectory
 
 State = Mapping[str, Any]
 
 
-class Problem:
+class Problem(Definition):
     """The action of some fields on a mesh, and what follows from it.
 
     Parameters
@@ -48,6 +40,8 @@ class Problem:
         ``per_cell(array)`` or ``per_vertex(array)``.
     quadrature : {"sym", "mid", "vertex", "reduced"}, int or Quadrature
         The default takes the mean over the vertices. An integer is a degree of exactness.
+    rest : mapping, optional
+        The values of fields that a state leaves out, such as ``{"r": lambda x: x}``.
 
     Examples
     --------
@@ -60,164 +54,6 @@ class Problem:
     [0.0, 0.75, 1.0, 0.75, 0.0]
     """
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        fields: Mapping[str, Manifold],
-        density: Callable[..., Any],
-        params: Mapping[str, Any] | None = None,
-        quadrature: str | int | Quadrature = "sym",
-    ) -> None:
-        if not isinstance(mesh, Mesh):
-            raise MeshError(
-                f"Expected a Mesh, and got {type(mesh).__name__}. Call df.read_mesh on it."
-            )
-        self._bundle = Bundle(mesh, Fibre(fields))
-        self._params = Parameters(mesh, self._bundle.fibre, params or {})
-        self._statement = Statement()
-        self.add(density, quadrature=quadrature)
-
-    @property
-    def mesh(self) -> Mesh:
-        """The mesh."""
-        return self._bundle.mesh
-
-    @property
-    def fields(self) -> dict[str, Manifold]:
-        """The space of each field, in the order of the unknowns."""
-        return {field.name: field.manifold for field in self._bundle.fibre}
-
-    @property
-    def params(self) -> MutableMapping[str, Any]:
-        """The parameters. A new value takes effect at the next call, with no recompilation."""
-        return self._params
-
-    def add(
-        self,
-        density: Callable[..., Any],
-        on: Any = None,
-        quadrature: str | int | Quadrature = "sym",
-    ) -> None:
-        """Add a term to the action: an integral over cells, facets or edges, or a sum over points.
-
-        `on` is a group's name, a `Group`, or a list of them; by default, every cell. A load enters
-        an energy with a minus sign: a traction `t` is ``lambda u: -t @ u``.
-        """
-        count = len(self._statement.terms)
-        what = f"The term {count}" if count else "The density"
-        what += f" {name!r}" if (name := _name(density)) else ""
-        what += "" if on is None else f" on {label(on)}"
-        terms = [self._bundle.term(density, what, g, quadrature) for g in select(self.mesh, on)]
-        # Tracing now brings any error to the line that caused it.
-        parameters = self._params._frozen()
-        for term in terms:
-            term.bind(parameters)
-        self._state(terms=terms)
-
-    def load(self, field: str, value: Any, on: Any = None) -> None:
-        """Apply a dead load to a field: a force, or heat let in.
-
-        It is for each length, area or volume of the group, or at each of its points.
-        """
-        shape = self._bundle.fibre[field].manifold.shape
-        self.add(dead_load(field, shape, value), on)
-
-    def fix(self, field: str, value: Any, on: Any, components: Any = None) -> None:
-        """Prescribe a field at the vertices of a group. Where calls overlap, the later one counts.
-
-        Parameters
-        ----------
-        field : str
-        value : number, array or function of x
-            With `components`, it gives either those components or the whole field. "normal" is
-            the unit normal.
-        on : str, Group or list of them
-        components : int or list of int, optional
-            Hold only these. On a matrix field, give rows or index pairs. A unit vector's can be
-            held at zero, and two axes of a rotation make a hinge about the third.
-        """
-        self._state(supports=[make_support(self._bundle, field, value, on, components)])
-
-    def clamp(self, on: Any) -> None:
-        """Hold every field at rest on a group."""
-        for name, space in self.fields.items():
-            self.fix(name, space.origin, on)
-
-    def slide(
-        self,
-        field: str,
-        on: Any,
-        *,
-        along: Any = None,
-        across: Any = None,
-        value: Any = None,
-        corner_angle: float = 40.0,
-    ) -> None:
-        """Let a vector field move only along a direction, or only across it.
-
-        ``across="normal"`` is a smooth wall, and ``along=axis`` on a rotation is a hinge.
-
-        Parameters
-        ----------
-        field : str
-        on : str, Group or list of them
-        along, across : vector, array, function of x, "normal" or "tangent"
-            Give one of the two. For a rotation, the axis is in the body's frame.
-        value : optional
-            What the field slides from: by default zero, or the identity.
-        corner_angle : float
-            Normals that differ by more degrees than this meet in a corner, where each counts.
-        """
-        support = make_slide(self._bundle, field, on, along, across, value, corner_angle)
-        self._state(supports=[support])
-
-    def periodic(
-        self, source: Any, target: Any, *, mapping: Any = None, jump: Any = None, fields: Any = None
-    ) -> None:
-        """Give the fields on `target` their values on `source`. The vertices must match.
-
-        Parameters
-        ----------
-        source, target : str, Group or list of them
-        mapping : function of x, optional
-            Takes the source's points to the target's; by default, a shift. It turns no values.
-        jump : dict, optional
-            By Euclidean field, the target's value less the source's.
-        fields : str or list of str, optional
-            By default, all.
-        """
-        self._state(ties=make_ties(self._bundle, source, target, mapping, jump, fields))
-
-    def constrain(
-        self,
-        density: Callable[..., Any],
-        value: Any = 0.0,
-        on: Any = None,
-        *,
-        quadrature: str | int | Quadrature = "sym",
-        name: str | None = None,
-    ) -> None:
-        """Prescribe the integral of a density, which may return an array.
-
-        ``solution.multipliers[name]`` is then the derivative of the energy by `value`. The name is
-        by default the function's, and a second call with the same `name=` replaces the first.
-        """
-        kept = tuple(c for c in self._statement.constraints if c.name != name)
-        if name is None:
-            name = _name(density)
-            if not name or name in [constraint.name for constraint in kept]:
-                name = f"constraint {len(kept)}"
-        what = f"The constraint {name!r}"
-        terms = [
-            self._bundle.integrals(density, what, g, quadrature) for g in select(self.mesh, on)
-        ]
-        kept += (make_constraint(name, terms, value, self._params._frozen()),)
-        if (count := sum(constraint.value.size for constraint in kept)) > MAX_CONSTRAINTS:
-            raise DiscreteFieldError(
-                f"That makes {count} constrained integrals, and the limit is {MAX_CONSTRAINTS}."
-            )
-        self._statement = replace(self._statement, constraints=kept)
-
     def symmetries(self) -> list[Symmetry]:
         """A basis of the symmetries that all terms and constraints have, whatever the supports.
 
@@ -226,19 +62,24 @@ class Problem:
         return self._now().symmetries(whole=True)
 
     def action(self, state: State) -> float:
-        """The sum of all terms at a state: the energy, in statics."""
-        return self._now().action.value(self._pack(state))
+        """The sum of all terms at a state: the energy, or with `dt` the Lagrangian at rest."""
+        now = self._now()
+        return now.sign * now.action.value(self._pack(state))
 
     def residual(self, state: State) -> dict[str, np.ndarray]:
         """The Euler-Lagrange form by field, vertex first. At fixed vertices it is the reaction."""
-        return self._bundle.fibre.vectors(self._now().action.residual(self._pack(state)))
+        now = self._now()
+        form = now.action.residual(self._pack(state))
+        return now.fibre.vectors(form if now.sign > 0 else -form)
 
     def hessian(self, state: State) -> sp.csr_array:
         """The second derivatives over all unknowns, with nothing fixed.
 
         Unknowns go vertex by vertex, and within a vertex field by field.
         """
-        return self._now().action.hessian(self._pack(state))
+        now = self._now()
+        hessian = now.action.hessian(self._pack(state))
+        return hessian if now.sign > 0 else -hessian
 
     def evaluate(self, state: State, expression: Callable[..., Any], on: Any = None) -> np.ndarray:
         """The value of an expression at the centroid of each cell, cell first.
@@ -257,14 +98,14 @@ class Problem:
         The report has the error of ``interpolation``, that of ``quadrature``, and their ``total``.
         """
         q = self._pack(smooth)
-        given = {name: smooth.get(name, space.origin) for name, space in self.fields.items()}
+        given, now = {**self._bundle.fibre.rest, **smooth}, self._now()
         for name, value in given.items():
             if not callable(value) and np.ndim(value) > len(self.fields[name].shape):
                 raise DiscreteFieldError(
                     f"Give {name!r} as a function of x: it is needed between the vertices too."
                 )
-        terms = self._statement.terms
-        return discretization_error(self._bundle, terms, self._params._frozen(), q, given)
+        terms = [(term, now.sign * sign) for term, sign in now.signed if term.kind != "force"]
+        return discretization_error(self._bundle, terms, now.parameters, q, given)
 
     def balance(self, state: State, symmetry: Any = None, domains: Any = None) -> Any:
         """The Noether currents of any state: see `Solution.balance`."""
@@ -281,6 +122,8 @@ class Problem:
         progress: bool | None = None,
     ) -> Solution:
         """Find an equilibrium: a local minimum of the energy that meets the supports.
+
+        A Lagrangian is taken at rest and at t = 0, where its negative is the energy.
 
         Parameters
         ----------
@@ -301,7 +144,7 @@ class Problem:
         ConvergenceError
             With the cause, the place, the history and the last state.
         """
-        from ..solvers.equilibrium import equilibrium
+        from ..solvers.continuation import follow_loads
         from ..solvers.newton import Iterate, Newton, Settings
 
         if linear_solver not in ("auto", "direct", "multigrid"):
@@ -322,16 +165,85 @@ class Problem:
                     f"Newton step {len(history) - 1}: relative residual {history[-1].residual:.1e}"
                 )
 
+            def start(action: Action, settings: Settings, q: np.ndarray) -> Newton:
+                return Newton(action, now.admissible, now.constraints, settings, q, report)
+
             q = now.fibre.pack(initial, self.mesh.points)
-            newton = Newton(now.action, now.admissible, now.constraints, settings, q, report)
-            point = equilibrium(newton, q)
+            newton, point = follow_loads(start, now.action, settings, q)
         multipliers = now.constraints.by_name(point.multipliers)
         return Solution(now, point.q, newton.history, newton.land.gauge.names(), multipliers)
 
-    def _state(self, **parts: Any) -> None:
-        """Add terms, supports or ties to the statement."""
-        longer = {name: (*getattr(self._statement, name), *more) for name, more in parts.items()}
-        self._statement = replace(self._statement, **longer)
+    def evolve(
+        self,
+        initial: State | None = None,
+        velocity: State | None = None,
+        until: float | None = None,
+        dt: float | None = None,
+        frames: int = 100,
+        *,
+        damping: float | Mapping[str, float] = 0.0,
+        out: PathLike | None = None,
+        keep: bool = True,
+        checkpoint: PathLike | None = None,
+        progress: bool | None = None,
+    ) -> Trajectory:
+        """Integrate a Lagrangian in time, from t = 0.
+
+        Parameters
+        ----------
+        initial, velocity : mapping, optional
+            By default, at rest. A rotation's velocity is in the body's frame.
+        until : float
+        dt : float, optional
+            By default a stable step, which the result reports.
+        frames : int
+            How many states to keep, evenly from 0 to `until`, both included.
+        damping : float, or a dict by field
+            The rate at which momentum decays.
+        out : path, optional
+            A ``.pvd`` file for ParaView, to which each frame is written as it comes.
+        keep : bool
+            False keeps only the first frame and the latest in memory.
+        checkpoint : path, optional
+            Written every minute, on Ctrl-C and at the end, for `resume`.
+        progress : bool, optional
+            By default, shown on standard error once the run has taken two seconds.
+
+        Raises
+        ------
+        ConvergenceError
+            With the step, the vertex and a remedy. Its ``trajectory`` has the frames so far, and so
+            has that of the KeyboardInterrupt that Ctrl-C raises.
+        """
+        from .evolution import Evolution, frame_times
+        from .marching import march
+
+        now, times = self._now(), frame_times(until, frames)
+        self._warn_of_misspelling(now)
+        q = now.fibre.pack(initial, self.mesh.points)
+        evolution = Evolution(now, q, velocity, times, dt, damping, keep)
+        return march(evolution, out, checkpoint, progress)
+
+    def resume(
+        self,
+        path: PathLike,
+        until: float | None = None,
+        *,
+        out: PathLike | None = None,
+        checkpoint: PathLike | None = None,
+        progress: bool | None = None,
+    ) -> Trajectory:
+        """Go on from a checkpoint of this problem, to its own end or to a later `until`.
+
+        The result has the earlier frames too, and equals that of an unbroken run to the bit.
+        """
+        from .checkpoint import read_checkpoint
+        from .marching import march
+
+        evolution = read_checkpoint(path, self._now())
+        if until is not None:
+            evolution.extend(until)
+        return march(evolution, out, checkpoint, progress)
 
     def _now(self) -> Snapshot:
         return Snapshot(self._bundle, self._statement, self._params._frozen())
@@ -354,8 +266,3 @@ class Problem:
         return (
             f"<Problem for {self.fields} with {len(self._statement.terms)} terms on {self.mesh!r}>"
         )
-
-
-def _name(function: Any) -> str:
-    name = getattr(getattr(function, "func", function), "__name__", "")
-    return "" if name == "<lambda>" else name

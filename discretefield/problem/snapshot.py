@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..errors import DiscreteFieldError
+from ..errors import DensityError, DiscreteFieldError, choices
 from ..mesh.groups import label, select, selected_vertices
 from ..mesh.locate import locate
 from ..variational.action import Action, Bundle
@@ -19,7 +19,7 @@ from ..variational.parameters import Parameter
 from ..variational.periodic import Tie
 from ..variational.supports import Support
 from ..variational.symmetry import Symmetry, find_symmetries
-from ..variational.term import Term
+from ..variational.term import BoundTerm, Term
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,44 @@ class Statement:
 
 
 class Snapshot:
-    """A statement with its parameters' values."""
+    """A statement with its parameters' values.
+
+    Attributes
+    ----------
+    action : Action
+        The energy at rest.
+    sign : float
+        -1 if the user's terms are a Lagrangian, and else 1.
+    signed : list
+        Each term, with its sign in the energy.
+    """
 
     def __init__(
         self, bundle: Bundle, statement: Statement, parameters: Mapping[str, Parameter]
     ) -> None:
         self.bundle, self.mesh, self.fibre = bundle, bundle.mesh, bundle.fibre
         self.statement, self.parameters = statement, parameters
-        self.action = Action(bundle, [term.bind(parameters) for term in statement.terms])
+        self.sign = -1.0 if any(t.formula(parameters).dynamic for t in statement.terms) else 1.0
+        self.signed = [(term, 1.0 if term.potential else self.sign) for term in statement.terms]
+        self.action = Action(bundle, [term.bind(parameters, sign) for term, sign in self.signed])
+
+    def in_time(self, form: str) -> list[BoundTerm]:
+        """The terms of the Lagrangian, in one of their forms on space-time simplices."""
+        return [
+            term.bind(self.parameters, -sign, form)
+            for term, sign in self.signed
+            if form != "flat" or term.kind != "force"
+        ]
+
+    def symmetry(self, given: Any) -> Any:
+        """A generator, which may be given by the name of a symmetry of the main density."""
+        if not isinstance(given, str):
+            return given
+        known = {symmetry.name: symmetry for symmetry in self.symmetries(whole=False)}
+        if given not in known:
+            advice = choices(given, known, "symmetries")
+            raise DiscreteFieldError(f"There is no symmetry {given!r}. {advice}")
+        return known[given]
 
     @cached_property
     def admissible(self) -> Admissible:
@@ -61,7 +91,11 @@ class Snapshot:
 
     def symmetries(self, whole: bool) -> list[Symmetry]:
         """Those of all terms and constraints, or else of the main density."""
-        terms = list(self.action.terms if whole else self.action.terms[:1])
+        terms = []
+        for term, sign in self.signed if whole else self.signed[:1]:
+            formula = term.formula(self.parameters)
+            timed = formula.dynamic or "t" in formula.shapes
+            terms.append(term.bind(self.parameters, *((-sign, "tent") if timed else (sign,))))
         if whole and self.statement.constraints:
             terms += [term for part in self.constraints.parts for term in part.terms]
         return find_symmetries(self.bundle, terms, self.fibre.pack(None, self.mesh.points))
@@ -73,13 +107,27 @@ class Snapshot:
             raise DiscreteFieldError(f"Nothing is fixed on {label(on)}, so it has no reaction.")
         return self.admissible.taken(residual, vertices)
 
-    def evaluate(self, q: np.ndarray, expression: Callable[..., Any], on: Any) -> np.ndarray:
+    def evaluate(
+        self, q: np.ndarray, expression: Callable[..., Any], on: Any, t: float | None = None
+    ) -> np.ndarray:
         """An expression's value at the centroid of each cell of a selection."""
+        return np.concatenate([values(q, t) for values in self.evaluators(expression, on)])
+
+    def evaluators(
+        self, expression: Callable[..., Any], on: Any
+    ) -> list[Callable[..., np.ndarray]]:
+        """Functions of a state and its time, or None at rest: one for each group of a selection."""
+
+        def values(term: BoundTerm, q: np.ndarray, t: float | None) -> np.ndarray:
+            if t is not None and term.formula.dynamic:
+                raise DensityError("An expression on a frame cannot take dt. Use run.velocity.")
+            return term.given(t).by_cell("value", q).reshape(-1, *term.formula.shape)
+
         tables = [self.bundle.table(group) for group in select(self.mesh, on)]
-        what = "The expression"
-        return np.concatenate(
-            [self.bundle.evaluate(expression, what, q, self.parameters, table) for table in tables]
-        )
+        terms = [
+            self.bundle.expression(expression, "The expression", self.parameters, t) for t in tables
+        ]
+        return [partial(values, term) for term in terms]
 
     def interpolate(self, q: np.ndarray, points: Any) -> dict[str, np.ndarray]:
         """Each field's interpolant at some points."""

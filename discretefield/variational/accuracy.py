@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
@@ -62,19 +62,19 @@ class ErrorReport:
 
 def discretization_error(
     bundle: Bundle,
-    terms: Sequence[Term],
+    terms: Sequence[tuple[Term, float]],
     parameters: Mapping[str, Parameter],
     q: np.ndarray,
     smooth: Mapping[str, Any],
 ) -> ErrorReport:
-    """`smooth` gives every field as a function of x or a constant, and `q` is its sample."""
+    """Terms come with their signs. `smooth` gives every field, and `q` is its sample."""
     actions = np.zeros((3, len(bundle.mesh.volumes)))
-    for term in terms:
+    for term, sign in terms:
         bound, fine = term.bind(parameters), _fine(term.table.group.dim)
-        exact = term.with_rule(fine)
+        exact = replace(term, quadrature=fine)
         parts = [t.by_cell("value", q)[:, 0] for t in (exact.bind(parameters), bound)]
         for total, part in zip(actions, [_smooth(bundle, bound, smooth), *parts], strict=True):
-            np.add.at(total, bound.group.indices, part)
+            np.add.at(total, bound.group.indices, sign * part)
     errors = np.diff(actions, axis=0)
     of_field, interpolated, discrete = actions.sum(axis=1).tolist()
     first, second = errors.sum(axis=1).tolist()
@@ -131,11 +131,11 @@ def _jet_kernel(bundle: Bundle, term: BoundTerm, fields: Sequence[Field]) -> Ker
         packed.append(symbols("jet", (space.size + (corners - 1) * field.width,)))
         value, slopes = packed[-1][: space.size], packed[-1][space.size :]
         jets[field.name] = value.reshape(space.shape), slopes.reshape(-1, *space.tangent_shape)
-    density, volume = simplex.at(node, jets)
+    jet, volume = simplex.at(node, jets)
     arrays = [simplex.points, *simplex.affine.values()]
     rows = [*simplex.constant.values(), node, *packed]
     widths = tuple(array.shape[1] for array in arrays), tuple(row.size for row in rows)
-    tape = record(ca.vertcat(*map(column, arrays + rows)), density * expression(volume))
+    tape = record(ca.vertcat(*map(column, arrays + rows)), term.formula(jet) * expression(volume))
     return Kernel(tape, Layout(corners, *widths, np.zeros((1, 0))), "rows")
 
 

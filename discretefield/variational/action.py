@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,11 +17,11 @@ from .fibre import Fibre
 from .formula import Formula
 from .parameters import Parameter
 from .pattern import Pattern
-from .quadrature import rule
 from .suitability import Suitability
 from .term import BoundTerm, Table, Term
 
 EPSILON = float(np.finfo(float).eps)
+Density = TypeVar("Density", bound=Callable[..., Any])
 
 
 class Bundle:
@@ -64,32 +64,31 @@ class Bundle:
                 )
             return formula
 
-        return Term(trace, self.fibre, self.table(group), rule(quadrature, group.dim))
+        potential = getattr(getattr(density, "func", density), "_potential", False)
+        return Term(trace, self.fibre, self.table(group), quadrature, potential=potential)
 
     def integrals(
         self, density: Callable[..., Any], what: str, group: Group, quadrature: Any
     ) -> Term:
         """The integrals of a density's entries over a group, summed with weights."""
         trace = partial(Formula, density, what, self.fibre, group=group)
-        return Term(trace, self.fibre, self.table(group), rule(quadrature, group.dim), "weighted")
+        return Term(trace, self.fibre, self.table(group), quadrature, "weighted")
 
     def table(self, group: Group) -> Table:
         whole = group.dim == self.mesh.dim and len(group) == len(self.cells.group)
         return self.cells if whole else Table(group)
 
-    def evaluate(
+    def expression(
         self,
         function: Callable[..., Any],
         what: str,
-        q: np.ndarray,
         parameters: Mapping[str, Parameter],
         table: Table,
         convert: Callable[[Any], Any] = lambda result: result,
-    ) -> np.ndarray:
-        """The value of any expression at the centroid of each simplex of a table."""
+    ) -> BoundTerm:
+        """A term whose "value" is that of any expression at the centroid of each simplex."""
         formula = Formula(function, what, self.fibre, parameters, table.group, convert)
-        term = Term(lambda _: formula, self.fibre, table, rule("mid", table.group.dim), "mean")
-        return term.bind(parameters).by_cell("value", q).reshape(-1, *formula.shape)
+        return Term(lambda _: formula, self.fibre, table, "mid", "mean").bind(parameters)
 
 
 class Survey(NamedTuple):
@@ -114,8 +113,16 @@ class Action:
         """Whether the EL equations are linear."""
         return not self.fibre.curved and all(term.kernels.quadratic for term in self.terms)
 
+    @property
+    def conservative(self) -> bool:
+        return all(term.kernels.conservative for term in self.terms)
+
     def plus(self, terms: Sequence[BoundTerm]) -> Action:
         return Action(self.bundle, [*self.terms, *terms])
+
+    def given(self, **inputs: Any) -> Action:
+        """See `BoundTerm.given`."""
+        return Action(self.bundle, [term.given(**inputs) for term in self.terms])
 
     def value(self, q: np.ndarray) -> float:
         return float(sum(term.by_cell("value", q).sum() for term in self.terms))
@@ -156,3 +163,9 @@ class Action:
             if not term.run("survey", "vertices", q, out):
                 return term.fault("gradient", q)
         return "The action overflows."
+
+
+def potential(density: Density) -> Density:
+    """Mark a density as an energy, which enters a Lagrangian with a minus sign."""
+    density._potential = True  # type: ignore[attr-defined]
+    return density

@@ -62,7 +62,7 @@ class Constraints:
         self.values = np.concatenate([np.zeros(0), *(c.value.ravel() for c in constraints)])
         self.names = [c.name for c in constraints for _ in range(c.value.size)]
         self.parts = [
-            Action(bundle, [term.weighted(unit) for term in terms])
+            Action(bundle, [term.given(weight=unit) for term in terms])
             for constraint, terms in zip(constraints, self._terms, strict=True)
             for unit in np.eye(constraint.value.size)
         ]
@@ -99,7 +99,7 @@ class Constraints:
     def lagrangian(self, action: Action, multipliers: np.ndarray) -> Action:
         """The action less the multiples of the integrals."""
         pairs = zip(self._terms, self.by_name(multipliers).values(), strict=True)
-        terms = [term.weighted(-own.ravel()) for terms, own in pairs for term in terms]
+        terms = [term.given(weight=-own.ravel()) for terms, own in pairs for term in terms]
         return action.plus(terms)
 
 

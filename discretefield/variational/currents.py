@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,13 @@ from ..compiler.traced import traced
 from ..errors import DensityError, DiscreteFieldError, MeshError, choices
 from ..mesh.groups import make_group, regions, select
 from ..mesh.mesh import Mesh
+from ..mesh.values import first_not_finite
 from ..topology.rows import incidence
 from .action import Action, Bundle
+from .fibre import Fibre
 from .parameters import Parameter
 from .symmetry import Symmetry
+from .term import BoundTerm
 
 
 class Domains(NamedTuple):
@@ -72,36 +76,54 @@ def make_domains(mesh: Mesh, domains: Any) -> Domains:
     return Domains(list(domains), sp.csr_array(members, shape=(len(cells), count)))
 
 
-def generator(
-    bundle: Bundle, symmetry: Any, q: np.ndarray, parameters: Mapping[str, Parameter]
-) -> np.ndarray:
-    """A symmetry's tangent vector at each vertex, shape (vertices, width)."""
-    fibre = bundle.fibre
-    if isinstance(symmetry, Symmetry) and symmetry._motions.fibre is fibre:
-        return symmetry._motions.at(q, bundle.mesh.points, symmetry._weights[:, None])[:, :, 0]
-    function = (lambda: symmetry) if isinstance(symmetry, Mapping) else symmetry
+class Generator:
+    """A symmetry's tangent vectors, on any number of copies of the mesh's vertices."""
 
-    def flatten(result: Any) -> Any:
-        if not isinstance(result, Mapping):
+    def __init__(self, bundle: Bundle, symmetry: Any, parameters: Mapping[str, Parameter]) -> None:
+        self._points, self._symmetry, self._term = bundle.mesh.points, symmetry, None
+        if not (isinstance(symmetry, Symmetry) and symmetry._motions.fibre is bundle.fibre):
+            function = (lambda: symmetry) if isinstance(symmetry, Mapping) else symmetry
+            flatten = partial(_flattened, bundle.fibre, function)
+            what = "The symmetry"
+            self._term = bundle.expression(function, what, parameters, bundle.vertices, flatten)
+
+    def __call__(self, q: np.ndarray, t: Any = 0.0) -> np.ndarray:
+        """For states of shape (..., vertices, size), and times that broadcast to their rows."""
+        flat = q.reshape(-1, q.shape[-1])
+        vertices = np.arange(len(flat)) % len(self._points)
+        if self._term is None:
+            motions, weights = self._symmetry._motions, self._symmetry._weights[:, None]
+            return motions.at(flat, self._points[vertices], weights).reshape(*q.shape[:-1], -1)
+        times = np.broadcast_to(t, q.shape[:-1]).reshape(-1, 1)
+        table = np.arange(len(flat))[:, None]
+        vectors = self._term.on_copies("value", vertices, table, vertices, state=flat, t=times)
+        if (row := first_not_finite(vectors)) is not None:
             raise DensityError(
-                f"A symmetry returns a dict of tangent vectors by field, as in "
-                f"{{{next(iter(fibre.fields))!r}: ...}}.{definition(function, returning=True)}"
+                f"The symmetry is NaN or infinite at vertex {vertices[row]}."
+                + definition(self._term.formula.function)
             )
-        vector = traced(np.zeros(fibre.width))
-        for name, value in result.items():
-            if name not in fibre.fields:
-                known = choices(name, fibre.fields, "fields")
-                raise DensityError(f"The symmetry moves {name!r}, which is no field. {known}")
-            entries, shape = traced(value), fibre[name].manifold.tangent_shape
-            if entries.shape != shape and not entries.size == np.prod(shape) == 1:
-                raise DensityError(
-                    f"The symmetry moves {name!r} by shape {entries.shape}, and its tangent "
-                    f"vectors have shape {shape}.{definition(function, returning=True)}"
-                )
-            vector[fibre[name].tangent] = entries.ravel()
-        return vector
+        return vectors.reshape(*q.shape[:-1], -1)
 
-    return bundle.evaluate(function, "The symmetry", q, parameters, bundle.vertices, flatten)
+
+def _flattened(fibre: Fibre, function: Any, result: Any) -> Any:
+    if not isinstance(result, Mapping):
+        raise DensityError(
+            f"A symmetry returns a dict of tangent vectors by field, as in "
+            f"{{{next(iter(fibre.fields))!r}: ...}}.{definition(function, returning=True)}"
+        )
+    vector = traced(np.zeros(fibre.width))
+    for name, value in result.items():
+        if name not in fibre.fields:
+            known = choices(name, fibre.fields, "fields")
+            raise DensityError(f"The symmetry moves {name!r}, which is no field. {known}")
+        entries, shape = traced(value), fibre[name].manifold.tangent_shape
+        if entries.shape != shape and not entries.size == np.prod(shape) == 1:
+            raise DensityError(
+                f"The symmetry moves {name!r} by shape {entries.shape}, and its tangent "
+                f"vectors have shape {shape}.{definition(function, returning=True)}"
+            )
+        vector[fibre[name].tangent] = entries.ravel()
+    return vector
 
 
 def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
@@ -117,25 +139,25 @@ def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
         if term.table is action.bundle.cells:
             forms += shares
         else:
-            corners = (group._ascending[:, :, None] > cells[group.indices, None]).sum(axis=2)
-            np.add.at(forms, (group.indices[:, None], corners), shares)
+            np.add.at(forms.reshape(cells.size, -1), corner_places(term), shares)
     return forms
 
 
+def corner_places(term: BoundTerm) -> np.ndarray:
+    """For each corner of a term's simplices, its place in the flattened table of the cells."""
+    group, cells = term.group, term.group._mesh._ascending
+    corners = (group._ascending[:, :, None] > cells[group.indices, None]).sum(axis=2)
+    return group.indices[:, None] * cells.shape[1] + corners
+
+
 def currents(
-    mesh: Mesh,
-    forms: np.ndarray,
-    motion: np.ndarray,
-    taken: np.ndarray,
-    leader: np.ndarray,
-    domains: Domains,
+    mesh: Mesh, work: np.ndarray, reactions: np.ndarray, leader: np.ndarray, domains: Domains
 ) -> Currents:
-    """The balance of a generator `motion`, given the part of the EL form that supports take.
+    """The balance of the work at each cell's corners, given what supports take at each vertex.
 
     Vertices with one `leader` are one vertex of a periodic mesh.
     """
     cells, vertices = mesh._ascending, len(mesh.points)
-    work = np.einsum("cvi,cvi->cv", forms, motion[cells])
     if not np.isfinite(work).all():
         raise DiscreteFieldError("The currents overflow. Scale the generator down.")
     # One product gives both the current and the number of cells, so that no zero is dropped.
@@ -147,7 +169,6 @@ def currents(
         pair = np.unique(domain * vertices + leader[sums.indices], return_inverse=True)[1]
         met = np.bincount(pair, met)[pair]
     inner = met == np.bincount(leader[cells].ravel())[leader[sums.indices]]
-    reactions = np.einsum("vi,vi->v", taken, motion)[sums.indices]
 
     def total(values: np.ndarray, which: np.ndarray) -> np.ndarray:
         return np.bincount(domain[which], values[which], len(domains.names)).astype(float)
@@ -155,7 +176,7 @@ def currents(
     starts = np.searchsorted(domain[~inner], np.arange(len(domains.names) + 1))
     return Currents(
         flux=total(sums.data.real, ~inner),
-        reaction=total(reactions, inner),
+        reaction=total(reactions[sums.indices], inner),
         source=domains.members @ work.sum(axis=1),
         scale=domains.members @ np.abs(work).sum(axis=1),
         frontier=sp.csr_array((sums.data.real[~inner], sums.indices[~inner], starts), sums.shape),

@@ -10,12 +10,13 @@ import casadi as ca
 import numpy as np
 
 from ..compiler.algebra import det, inv
+from ..compiler.derivatives import inlined
 from ..compiler.kernel import Layout
 from ..compiler.traced import column, expression, symbols
 from ..manifolds.base import Jet, combination
 from ..mesh.mesh import Mesh
 from .fibre import Fibre
-from .formula import Formula
+from .formula import Formula, PointJet
 from .quadrature import Quadrature
 
 # A rule with more nodes is a loop in the kernel. Fewer are written out, and share their work.
@@ -35,7 +36,7 @@ class Simplex:
         self, formula: Formula, fibre: Fibre, mesh: Mesh, corners: int, by_vertex: Collection[str]
     ) -> None:
         self.formula, self.fibre, self._surface = formula, fibre, mesh._surface
-        given = [name for name in formula.shapes if name not in (*fibre.fields, "x", "t")]
+        given = [name for name in formula.shapes if name not in (*fibre.fields, "x")]
         self.by_vertex = [name for name in given if name in by_vertex]
         self.by_row = [name for name in given if name not in by_vertex]
         widths = {name: math.prod(shape) for name, shape in formula.shapes.items()}
@@ -49,9 +50,9 @@ class Simplex:
         jets = {field.name: field.space._jets(field.points(state), nodes) for field in fields}
         return [{name: own[i] for name, own in jets.items()} for i in range(len(nodes))]
 
-    def at(self, weights: Any, fields: Mapping[str, Jet]) -> tuple[ca.SX, Any]:
-        """The formula at a node, and the volume that the Jacobian there would give the simplex."""
-        values: dict[str, Any] = {"t": 0.0, **self.constant}
+    def at(self, weights: Any, fields: Mapping[str, Jet]) -> tuple[PointJet, Any]:
+        """The 1-jet at a node, and the volume that the Jacobian there would give the simplex."""
+        values: dict[str, Any] = dict(self.constant)
         slopes = {}
         for name, corners in {"x": self.points, **self.affine}.items():
             values[name], slopes[name] = combination(weights, corners), corners[1:] - corners[0]
@@ -62,61 +63,95 @@ class Simplex:
             values |= self._surface.directions(values, slopes["x"])
         dual, volume = frame(slopes["x"])
         gradients = {n: s.reshape(len(s), -1).T @ dual for n, s in slopes.items() if len(s)}
-        return self.formula(values, gradients), volume
+        return PointJet(values, gradients, {}), volume
 
 
 class CellExpression:
     """A formula on one simplex, in terms of the inputs of a kernel.
 
+    The `kind` is "integral", "mean", or "weighted": a sum of the entries' integrals. Or it is
+    "force", for a formula that gives a covector on all fields, with a weight, and has no energy.
+
     Attributes
     ----------
     value : SX
-        By `kind`: the "integral" over the cell, the "mean", or a "weighted" sum of integrals.
+    force : SX
+        What is added to the gradient of `value`, at each corner.
     increment : SX
         A tangent vector at each corner, by which the state was retracted.
+    vertex_symbols, row_symbols : dict
+        The arrays of `layout`, by name. "x" and " state" come first, and then the parameters.
     inputs : SX
-        The symbols of `layout`. Vertex arrays are the points, the state, then `by_vertex`. Row
-        arrays are `by_row`, then for a "weighted" cell the weights of the formula's entries.
+        All their symbols.
     """
 
-    def __init__(self, simplex: Simplex, quadrature: Quadrature, kind: str = "integral") -> None:
-        fibre, corners = simplex.fibre, len(simplex.points)
-        self.by_vertex, self.by_row = simplex.by_vertex, simplex.by_row
+    timed = False  # whether one more corner lies above the first, in time
+
+    def __init__(
+        self, simplex: Simplex, quadrature: Quadrature, kind: str = "integral", sign: float = 1.0
+    ) -> None:
+        fibre, corners = simplex.fibre, len(simplex.points) + self.timed
+        self.simplex, self.by_vertex, self.by_row = simplex, simplex.by_vertex, simplex.by_row
         state, increment = symbols("q", (corners, fibre.size)), symbols("v", (corners, fibre.width))
+        self.vertex_symbols = {"x": simplex.points, " state": state, **simplex.affine}
+        self.row_symbols = dict(simplex.constant)
+        self._declare()
 
         table: Any = np.column_stack([quadrature.nodes, quadrature.weights])
         # On a manifold, nodes inside the cell are costly to compile and share nothing.
         costly = any(f.name in simplex.formula.shapes for f in fibre.curved)
         costly &= bool(quadrature.nodes.max(axis=1).min() < 1)
-        looped = len(table) > (1 if costly else max(_UNROLLED, corners))
-        passes: Any = symbols("node", (1, corners + 1)) if looped else np.zeros(0)
+        looped = len(table) > (1 if costly else max(_UNROLLED, table.shape[1] - 1))
+        passes: Any = symbols("node", (1, table.shape[1])) if looped else np.zeros(0)
         rows = passes if looped else table
-        jets = simplex.interpolated(fibre.perturbed(state, increment), [row[:-1] for row in rows])
-        samples = [simplex.at(row[:-1], jet) for row, jet in zip(rows, jets, strict=True)]
-        weighted = [expression(r[-1]) * value for r, (value, _) in zip(rows, samples, strict=True)]
-        volumes = [expression(1.0 if kind == "mean" else volume) for _, volume in samples]
-        if simplex._surface is None:
-            self.value = ca.cse(sum(weighted) * volumes[0])
+        self.moved = fibre.perturbed(state, increment)
+        self.jets, volumes = zip(*self._samples([row[:-1] for row in rows]), strict=True)
+        volumes = tuple(expression(1.0 if kind == "mean" else volume) for volume in volumes)
+        weights = [expression(sign * row[-1]) for row in rows]
+        self.shares = [weight * volume for weight, volume in zip(weights, volumes, strict=True)]
+        values = [simplex.formula(jet) for jet in self.jets]
+        self.increment, self.force = column(increment), ca.SX.zeros(increment.size)
+        if kind == "force":
+            self.value, self.force = ca.SX(0), self._pulled_back(state, values)
+        elif simplex._surface is None:
+            self.value = ca.cse(combination(weights, values) * volumes[0])
         else:
-            self.value = ca.cse(combination(volumes, weighted))
+            self.value = ca.cse(combination(self.shares, values))
+        if kind == "weighted" or (kind == "force" and not self.timed):
+            self.row_symbols[" weight"] = symbols("weight", (self.value.numel(),))
+            weight = column(self.row_symbols[" weight"])
+            self.value = ca.dot(weight, self.value)
+            self.force *= weight if kind == "force" else 1
 
-        constants = list(simplex.constant.values())
-        if kind == "weighted":
-            constants.append(symbols("weight", (self.value.numel(),)))
-            self.value = ca.dot(column(constants[-1]), self.value)
-
-        self.increment = column(increment)
-        arrays = [simplex.points, state, *simplex.affine.values()]
-        self.inputs = ca.vertcat(*map(column, [*arrays, *constants, passes]))
-        self.state_inputs = range(simplex.points.size, simplex.points.size + state.size)
+        self.passes = column(passes)
+        arrays = [*self.vertex_symbols.values(), *self.row_symbols.values(), passes]
+        self.inputs = ca.vertcat(*map(column, arrays))
+        self.state_inputs = range(arrays[0].size, arrays[0].size + state.size)
         places = np.reshape(self.state_inputs, state.shape)
         self.curved_inputs = {i for f in fibre.curved for i in places[:, f.stored].flat}
         self.layout = Layout(
             corners,
-            tuple(array.shape[1] for array in arrays),
-            tuple(array.size for array in constants),
+            tuple(array.shape[1] for array in self.vertex_symbols.values()),
+            tuple(array.size for array in self.row_symbols.values()),
             table if looped else np.zeros((1, 0)),
         )
+
+    def _declare(self) -> None:
+        """Add any more inputs."""
+
+    def _samples(self, nodes: Sequence[Any]) -> list[tuple[PointJet, Any]]:
+        jets = self.simplex.interpolated(self.moved, nodes)
+        return [self.simplex.at(node, jet) for node, jet in zip(nodes, jets, strict=True)]
+
+    def _pulled_back(self, state: Any, covectors: Sequence[ca.SX]) -> ca.SX:
+        """Minus the forces on the moved corners, one a node, as covectors on the increments."""
+        fibre = self.simplex.fibre
+        further = symbols("u", (len(state), fibre.width))
+        log = inlined(fibre.log, (1, fibre.size), (1, fibre.size))
+        work = ca.SX(0)
+        for i, beyond in enumerate(fibre.perturbed(state, further)):
+            work -= self.shares[i] * ca.dot(covectors[i], column(log(self.moved[i], beyond)))
+        return ca.substitute(ca.gradient(work, column(further)), column(further), self.increment)
 
 
 def frame(edges: Any) -> tuple[Any, Any]:

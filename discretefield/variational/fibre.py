@@ -42,11 +42,11 @@ class Field(NamedTuple):
 
     def points(self, q: Any) -> Any:
         """The field's part of stored states, in its own shape."""
-        return q[..., self.stored].reshape(*q.shape[:-1], *self.space.shape)
+        return q[..., self.stored].reshape(q.shape[:-1] + self.space.shape)
 
     def vectors(self, v: Any) -> Any:
         """The field's part of tangent vectors, in its own shape."""
-        return v[..., self.tangent].reshape(*v.shape[:-1], *self.space.tangent_shape)
+        return v[..., self.tangent].reshape(v.shape[:-1] + self.space.tangent_shape)
 
     def read(
         self, value: Any, points: np.ndarray, what: str, vertices: np.ndarray | None = None
@@ -94,6 +94,7 @@ class Fibre:
             stops = self.size, self.width, self.dim
             self.fields[name] = Field(name, manifold, *map(slice, starts, stops))
         self.curved = [field for field in self if field.curved]
+        self.rest: dict[str, Any] = {field.name: field.manifold.origin for field in self}
 
     def __iter__(self) -> Iterator[Field]:
         return iter(self.fields.values())
@@ -106,7 +107,25 @@ class Fibre:
         return self.fields[name]
 
     def pack(self, state: Mapping[str, Any] | None, points: np.ndarray) -> np.ndarray:
-        """The array of a user's state. A field left out is at its manifold's origin."""
+        """The array of a user's state. A field left out is at rest."""
+        state = self._checked(state)
+        packed = np.empty((len(points), self.size))
+        for field in self:
+            value = state.get(field.name, self.rest[field.name])
+            packed[:, field.stored] = field.read(value, points, f"the field {field.name!r}")
+        return packed
+
+    def pack_vectors(
+        self, given: Mapping[str, Any] | None, q: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
+        """The array of a user's velocities at a state, made tangent."""
+        given, parts = self._checked(given), []
+        for field in self:
+            shapes, what = [field.manifold.tangent_shape], f"the velocity of {field.name!r}"
+            parts.append(at_vertices(given.get(field.name, 0.0), points, shapes, what))
+        return self.tangent(q, np.hstack([part.reshape(len(q), -1) for part in parts]))
+
+    def _checked(self, state: Mapping[str, Any] | None) -> Mapping[str, Any]:
         state = {} if state is None else state
         if not isinstance(state, Mapping):
             raise DiscreteFieldError(
@@ -115,11 +134,7 @@ class Fibre:
             )
         for name in state:
             self[name]
-        packed = np.empty((len(points), self.size))
-        for field in self:
-            value = state.get(field.name, field.manifold.origin)
-            packed[:, field.stored] = field.read(value, points, f"the field {field.name!r}")
-        return packed
+        return state
 
     def values(self, q: np.ndarray) -> dict[str, np.ndarray]:
         """A stored state by field."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -20,6 +21,14 @@ from .fibre import RESERVED, Fibre
 from .parameters import Parameter
 
 
+class PointJet(NamedTuple):
+    """Traced quantities at one point, by name. A derivative that is left out is zero."""
+
+    values: dict[str, Any]
+    gradients: dict[str, Any]
+    rates: dict[str, Any]
+
+
 class Formula:
     """An expression in the values and gradients of named quantities at one point.
 
@@ -29,6 +38,8 @@ class Formula:
         The shape of the result.
     shapes : dict
         The shape of each quantity that the function takes.
+    dynamic : bool
+        Whether the result depends on a field's rate of change.
     """
 
     def __init__(
@@ -51,44 +62,70 @@ class Formula:
         values = {name: symbols(name, shape) for name, shape in self.shapes.items()}
         self._values = {name: column(value) for name, value in values.items()}
         self._gradients: dict[str, SX] = {}
+        self._rates: dict[str, SX] = {}
         jet = self._jet(values, fibre, ambient, group.dim)
         returned = convert(trace.call(function, values, jet, what[0].lower() + what[1:]))
         result = trace.as_array(returned, function, what)
         self.shape = result.shape
-        inputs = [*self._values.values(), *self._gradients.values()]
+        self._inputs = [*self._values.values(), *self._gradients.values(), *self._rates.values()]
+        self._result = ca.cse(column(result))
+        self.dynamic = ca.depends_on(self._result, ca.vertcat(SX(0, 1), *self._rates.values()))
         try:
-            self._function = ca.Function("formula", inputs, [ca.cse(column(result))])
+            self._function = ca.Function("formula", self._inputs, [self._result])
         except RuntimeError:
             raise DensityError(
                 f"{what} uses a traced value that was kept from another call. Compute it from the "
                 f"arguments.{trace.definition(function)}"
             ) from None
 
-    def __call__(self, values: Mapping[str, Any], gradients: Mapping[str, Any]) -> SX:
-        """The result as a column. A gradient left out is zero."""
-        inputs = [column(values[name]) for name in self._values]
+    def __call__(self, jet: PointJet) -> SX:
+        """The result as a column."""
+        return self._function.call(self._arguments(jet))[0]
+
+    def momenta(self, jet: PointJet) -> dict[str, SX]:
+        """The derivative of a scalar result by each field's rate."""
+        forms = [ca.gradient(self._result, rate) for rate in self._rates.values()]
+        found = ca.Function("momenta", self._inputs, forms).call(self._arguments(jet))
+        return dict(zip(self._rates, found, strict=True))
+
+    @cached_property
+    def constant_mass(self) -> bool:
+        """Whether the result is at most quadratic in the rates."""
+        rates = ca.vertcat(SX(0, 1), *self._rates.values())
+        return not self.dynamic or not ca.depends_on(ca.hessian(self._result, rates)[0], rates)
+
+    def _arguments(self, jet: PointJet) -> list[SX]:
+        inputs = [column(jet.values[name]) for name in self._values]
         for name, symbol in self._gradients.items():
-            entries = column(gradients.get(name, np.zeros(symbol.shape)))
+            entries = column(jet.gradients.get(name, np.zeros(symbol.shape)))
             inputs.append(entries.reshape(symbol.shape[::-1]).T)
-        return self._function.call(inputs)[0]
+        return inputs + [
+            column(jet.rates.get(n, np.zeros(s.shape))) for n, s in self._rates.items()
+        ]
 
     def _jet(self, values: Mapping[str, Any], fibre: Fibre, axes: int, dim: int) -> Jet:
-        """Give each quantity symbols for its gradient: for a field, a tangent vector an axis."""
-        rates, frames = [], []
+        """Give each quantity symbols for its derivatives: for a field, tangent vectors."""
+        in_space, in_time, frames = [], [], []
         for name, value in values.items():
             if name in ("normal", "tangent"):
                 continue
             manifold = fibre[name].manifold if name in fibre.fields else Euclidean(*np.shape(value))
             slopes = symbols(f"grad_{name}", (axes, *manifold.tangent_shape))
             self._gradients[name] = column(slopes).reshape((-1, axes))
-            rates.append(column(manifold._velocity(value, slopes)).reshape((-1, axes)))
+            in_space.append(column(manifold._velocity(value, slopes)).reshape((-1, axes)))
+            rate: Any = np.full(manifold.shape, float(name == "t"))
+            if name in fibre.fields:
+                rate = symbols(f"dt_{name}", manifold.tangent_shape)
+                self._rates[name] = column(rate)
+            in_time.append(column(manifold._velocity(value, rate)))
             if isinstance(manifold, SO3):
-                frames.append((self._values[name], self._gradients[name]))
+                frames.append((self._values[name], self._gradients[name], self._rates[name]))
         directions = [v for name, v in self._values.items() if name not in self._gradients]
         return Jet(
             ca.vertcat(SX(0, 1), *(self._values[name] for name in self._gradients)),
-            ca.vertcat(SX(0, axes), *rates),
-            ca.veccat(SX(0, 1), *self._gradients.values(), *directions),
+            ca.vertcat(SX(0, axes), *in_space),
+            ca.vertcat(SX(0, 1), *in_time),
+            ca.veccat(SX(0, 1), *self._gradients.values(), *self._rates.values(), *directions),
             dim,
             tuple(frames),
         )

@@ -11,7 +11,6 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..compiler.schedule import Share
 from .action import EPSILON
 from .motions import Motions
 from .term import BoundTerm
@@ -37,7 +36,7 @@ def invariant(
         rows = _sample_rows(term, within, random)
         if len(rows) == 0:
             continue
-        corners = term.group._ascending[rows]
+        corners = _corners(term, rows)
         with np.errstate(all="ignore"):
             work, noise = _work(
                 term, motions, rows, _states(motions, q[corners], term, rows, random)
@@ -61,12 +60,18 @@ def _sample_rows(
     rows = np.arange(len(table)) if within is None else np.flatnonzero(within[table[:, 0]])
     if len(rows) == 0:
         return rows
-    columns = [array[rows] for array in term.by_row if len(array) > 1]
-    for array in (term.group._mesh.points, *term.by_vertex):
+    cell = term.kernels.cell
+    columns = [term.arrays[name][rows] for name in cell.by_row if len(term.arrays[name]) > 1]
+    for array in (term.arrays[name] for name in ("x", *cell.by_vertex)):
         columns += [array[corner] for corner in table[rows].T]
     extremes = [pick(array, axis=0) for array in columns for pick in (np.argmin, np.argmax)]
     spread = np.resize(random.permutation(len(rows))[:SAMPLES], SAMPLES)
     return rows[np.concatenate([spread, np.unique(np.concatenate(extremes)).repeat(16)])]
+
+
+def _corners(term: BoundTerm, rows: np.ndarray) -> np.ndarray:
+    table = term.group._ascending[rows]
+    return np.hstack([table, table[:, :1]]) if term.kernels.cell.timed else table
 
 
 def _states(
@@ -74,8 +79,11 @@ def _states(
 ) -> np.ndarray:
     """Values at the corners of each sample: the given ones or none, plus a shift and a slope."""
     count = len(q)
-    points = term.group._mesh.points[term.group._ascending[rows]]
+    points = term.group._mesh.points[_corners(term, rows)]
     arms = (points - points[:, :1]) / motions.length
+    if term.kernels.cell.timed:
+        arms = np.pad(arms, ((0, 0), (0, 0), (0, 1)))
+        arms[:, -1, -1] = random.random(count) < 0.7
 
     def sizes(lowest: float, highest: float, chance: float) -> np.ndarray:
         wide = random.uniform(lowest, highest, count)
@@ -108,17 +116,14 @@ def _work(
 ) -> tuple[np.ndarray, np.ndarray]:
     """dL(D) for each sample and motion, and a bound on its error in units of machine epsilon."""
     count, corners, _ = state.shape
-    vertices = term.group._ascending[rows].ravel()
+    vertices = _corners(term, rows).ravel()
     points, q = term.group._mesh.points[vertices], state.reshape(len(vertices), -1)
-    # Every sample has corners of its own.
-    table = np.arange(len(vertices), dtype=np.int32).reshape(count, corners)
-    out = np.empty((count, 2, corners * motions.fibre.width))
-    term.kernels.kernel("probe", "rows")(
-        [Share(np.arange(count, dtype=np.int32), table)],
-        [points, q, *(array[vertices] for array in term.by_vertex)],
-        [array if len(array) == 1 else array[rows] for array in term.by_row],
-        out,
-    )
+    # Every sample has corners of its own, and for a tent a time and a height of any size.
+    table = np.arange(len(vertices)).reshape(count, corners)
+    heights, times = 10 ** np.random.default_rng(1).uniform([[-15], [-3]], [[9], [3]], (2, count))
+    clocks = times[:, None] + (np.arange(corners) == corners - 1)
+    own = {"state": q, "clock": clocks.reshape(-1, 1), "step": heights[:, None]}
+    out = term.on_copies("probe", rows, table, vertices, **own).reshape(count, 2, -1)
     vectors = motions.at(q, points).reshape(count, out.shape[2], -1)
     sizes = abs(vectors) + np.tile(motions.reach(), (corners, 1))
     with np.errstate(all="ignore"):

@@ -130,3 +130,16 @@ def _fitted(degree: int, corners: int) -> Quadrature:
             shares = [np.full(len(orbit), weight / len(orbit)) for orbit, weight in kept]
             return Quadrature(np.concatenate([orbit for orbit, _ in kept]), np.concatenate(shares))
     raise DiscreteFieldError(f"No rule of degree {degree} was found here. Give a Quadrature.")
+
+
+def tent_rule(choice: Any, dim: int) -> Quadrature:
+    """The rule on a space-time simplex over cells of one dimension.
+
+    Its first corner advances to its last. A node that is given in space has its first weight split
+    between those two.
+    """
+    if not isinstance(choice, Quadrature) and choice != "reduced":
+        return rule(choice, dim + 1)
+    spatial = rule(choice, dim)
+    half = spatial.nodes[:, :1] / 2
+    return Quadrature(np.hstack([half, spatial.nodes[:, 1:], half]), spatial.weights)

@@ -104,14 +104,14 @@ class Restraint:
 
     def free(self, vectors: np.ndarray, sizes: bool = False) -> np.ndarray:
         """The orthogonal projection onto admissible variations; with `sizes`, a bound on it."""
-        result = self._summed(vectors) / self.sharers[:, None] if self.tied else vectors.copy()
+        result = self.summed(vectors) / self.sharers[:, None] if self.tied else vectors.copy()
         free = np.eye(self.field.width) - self.held
         result[self.vertices] = _applied(abs(free) if sizes else free, result[self.vertices])
         return result[self.leader] if self.tied else result
 
     def exerted(self, residual: np.ndarray, supports: Sequence[int]) -> np.ndarray:
         """The part of the EL form that some of the supports take, at their own vertices."""
-        amounts = _applied(self._dual, self._summed(residual)[self.vertices])
+        amounts = _applied(self._dual, self.summed(residual)[self.vertices])
         forces = np.zeros_like(residual)
         for i in supports:
             slot = np.nonzero(self._holder == i)
@@ -133,7 +133,7 @@ class Restraint:
         frames[self.vertices] = axes * (sizes > 0.5)[:, None]
         return frames[self.leader] if self.tied else frames
 
-    def _summed(self, vectors: np.ndarray) -> np.ndarray:
+    def summed(self, vectors: np.ndarray) -> np.ndarray:
         """At each leader, the sum over those that follow it."""
         count = len(self.leader)
         ones = np.ones(count), self.leader, np.arange(count + 1)

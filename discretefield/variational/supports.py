@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,27 +28,59 @@ class Support:
     values: np.ndarray  # as they are stored
     rows: np.ndarray | None = None  # (vertices, directions, width), unit or zero; None for all
     least_sine: float = 1e-6  # a direction nearer than this to those already held adds nothing
+    # For a support that moves: its values at points whose last coordinate is the time.
+    motion: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 def make_support(bundle: Bundle, name: str, value: Any, on: Any, components: Any) -> Support:
     """Check the arguments of `Problem.fix`."""
     field, vertices = bundle.fibre[name], selected_vertices(bundle.mesh, on)
-    points, shape = bundle.mesh.points, field.manifold.tangent_shape
-    what = f"the value of {name!r} on {label(on)}"
+    shape, what = field.manifold.tangent_shape, f"the value of {name!r} on {label(on)}"
     if isinstance(value, str) and value == "normal":
-        value = np.zeros((len(points), field.width))
+        value = np.zeros((len(bundle.mesh.points), field.width))
         value[vertices] = _padded(field, mean_normals(select(bundle.mesh, on), vertices))
     chosen = _components(name, shape, components)
-    if np.array_equal(chosen, np.arange(field.width)) and (shape or components is None):
-        return Support(field, vertices, field.read(value, points, what, vertices))
+    whole = np.array_equal(chosen, np.arange(field.width)) and (shape or components is None)
+
+    def read(value: Any, points: np.ndarray, vertices: np.ndarray | None) -> np.ndarray:
+        if whole or isinstance(field.manifold, SO3):
+            return field.read(value, points, what, vertices)
+        shapes = [(len(chosen),), *[()] * (len(chosen) == 1), shape]
+        given = at_vertices(value, points, shapes, what, vertices)
+        given = given.reshape(len(given), -1)
+        values = np.zeros((len(given), field.width))
+        values[:, chosen] = given if given.shape[1] == len(chosen) else given[:, chosen]
+        return values
+
+    support = _valued(bundle, field, vertices, value, read)
+    if whole:
+        return support
     rows = np.broadcast_to(np.eye(field.width)[chosen], (len(vertices), len(chosen), field.width))
-    if isinstance(field.manifold, SO3):
-        return _checked(Support(field, vertices, field.read(value, points, what, vertices), rows))
-    shapes = [(len(chosen),), *[()] * (len(chosen) == 1), shape]
-    given = at_vertices(value, points, shapes, what, vertices).reshape(len(vertices), -1)
-    values = np.zeros((len(vertices), field.width))
-    values[:, chosen] = given if given.shape[1] == len(chosen) else given[:, chosen]
-    return _checked(Support(field, vertices, values, rows))
+    return _checked(replace(support, rows=rows))
+
+
+def _valued(
+    bundle: Bundle, field: Field, vertices: np.ndarray, value: Any, read: Callable[..., np.ndarray]
+) -> Support:
+    """A whole support, which moves if its value is a function that takes `t`."""
+    try:
+        names = list(inspect.signature(value).parameters)
+    except (TypeError, ValueError):
+        names = []
+    if "t" not in names:
+        return Support(field, vertices, read(value, bundle.mesh.points, vertices))
+
+    def of_events(events: np.ndarray) -> Any:
+        t = events[-1, 0] if (events[-1] == events[-1, 0]).all() else events[-1]
+        return value(t=t, **{name: events[:-1] for name in names if name == _place(names)})
+
+    start = read(of_events, np.pad(bundle.mesh.points, ((0, 0), (0, 1))), vertices)
+    return Support(field, vertices, start, motion=lambda events: read(of_events, events, None))
+
+
+def _place(names: list[str]) -> str | None:
+    """Which of a moving value's arguments is the position."""
+    return "x" if "x" in names else names[0] if names[0] != "t" else None
 
 
 def make_slide(
@@ -75,11 +109,12 @@ def make_slide(
         others = np.linalg.svd(lines)[2][:, :, 1:] * lines.any(axis=3, keepdims=True)
         rows = others.reshape(len(vertices), -1, field.width)
     if value is None and isinstance(field.manifold, Sphere):
-        values = np.zeros((len(vertices), field.width))
+        support = Support(field, vertices, np.zeros((len(vertices), field.width)))
     else:
-        value = field.manifold.origin if value is None else value
-        values = field.read(value, mesh.points, f"the value of {name!r} on {label(on)}", vertices)
-    return _checked(Support(field, vertices, values, rows, least_sine))
+        value = bundle.fibre.rest[name] if value is None else value
+        what = f"the value of {name!r} on {label(on)}"
+        support = _valued(bundle, field, vertices, value, lambda v, x, i: field.read(v, x, what, i))
+    return _checked(replace(support, rows=rows, least_sine=least_sine))
 
 
 def _directions(
@@ -121,6 +156,8 @@ def _checked(support: Support) -> Support:
                 "or add a term on the boundary that favours your angle."
             )
     elif isinstance(manifold, SO3):
+        if support.motion:
+            raise DiscreteFieldError(f"A hinge of {name!r} cannot move. Fix all of the rotation.")
         if rows.shape[1] < 2:
             raise DiscreteFieldError(
                 f"The rotation {name!r} cannot be held about one axis only, since turns about the "

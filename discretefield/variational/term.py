@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
-from ..compiler import derivatives
-from ..compiler.kernel import Blocks, Kernel, Sink
-from ..compiler.roundoff import with_magnitudes, with_roundoff
+from ..compiler.kernel import Blocks, Sink
 from ..compiler.schedule import Share, share_out
-from ..compiler.tape import Tape, record
 from ..compiler.trace import definition
 from ..errors import DensityError, numbers
 from ..mesh.groups import Group, normals, tangents
 from .discretize import CellExpression, Simplex
 from .fibre import RESERVED, Fibre
 from .formula import Formula
+from .kernels import Kernels
 from .parameters import Parameter
 from .pattern import Pattern
-from .quadrature import Quadrature
+from .quadrature import rule, tent_rule
+from .tents import DampedTent, FlatTent, Tent
 
 
 class Table:
@@ -58,128 +56,50 @@ class Table:
         return f"{place}, near x = {numbers(mesh.points[vertices].mean(axis=0))}"
 
 
-class Kernels:
-    """What is compiled from a cell's Lagrangian, each piece when it is first needed."""
-
-    def __init__(self, cell: CellExpression, rows: int) -> None:
-        self.cell, self._rows = cell, rows
-        self._tapes: dict[str, Tape] = {}
-        self._kernels: dict[tuple[str, str], Kernel] = {}
-
-    def kernel(self, kind: str, sink: Sink) -> Kernel:
-        if (kind, sink) not in self._kernels:
-            rows = self._rows * (kind in ("value", "gradient", "hessian", "survey"))
-            self._kernels[kind, sink] = Kernel(self.tape(kind), self.cell.layout, sink, rows)
-        return self._kernels[kind, sink]
-
-    def tape(self, kind: str) -> Tape:
-        """The tape for "value", "gradient", "hessian", "survey", "probe", or "sum of" one."""
-        if kind not in self._tapes:
-            if kind.startswith("sum of "):
-                self._tapes[kind] = _summed(self.tape(kind.removeprefix("sum of ")))
-            elif kind == "probe":
-                # The gradient and its error, where the inputs count as exact.
-                everything = range(self.cell.layout.inputs)
-                self._tapes[kind] = with_roundoff(self.tape("gradient"), everything, ())
-            elif kind == "survey":
-                self._tapes[kind] = self._survey()
-            else:
-                self._tapes[kind] = record(self.cell.inputs, ca.vec(getattr(self, kind)))
-        return self._tapes[kind]
-
-    @cached_property
-    def value(self) -> ca.SX:
-        return derivatives.at_zero(self.cell.value, self.cell.increment)
-
-    @cached_property
-    def gradient(self) -> ca.SX:
-        return derivatives.gradient(self.cell.value, self.cell.increment)
-
-    @cached_property
-    def hessian(self) -> ca.SX:
-        return derivatives.hessian(self.cell.value, self.cell.increment)
-
-    @cached_property
-    def quadratic(self) -> bool:
-        """Whether the gradient is affine in the state, with no kink or jump."""
-        tape = self.tape("gradient")
-        degrees: list[int] = []
-        for name, *operands in tape.instructions:
-            if name in ("input", "const"):
-                degrees.append(name == "input" and operands[0] in self.cell.state_inputs)
-                continue
-            known = [degrees[operand] for operand in operands]
-            if name in ("add", "sub", "neg", "twice"):
-                degrees.append(max(known))
-            elif (
-                name == "mul"
-                or (name, known[-1]) == ("div", 0)
-                or (name, known[0]) == ("if_else_zero", 0)
-            ):
-                degrees.append(min(sum(known), 2))
-            else:
-                degrees.append(2 * any(known))
-        return all(degrees[output] <= 1 for output in tape.outputs)
-
-    def _survey(self) -> Tape:
-        """At each corner: the gradient, its size, its noise; at the first, the value and noise."""
-        cell, count = self.cell, self.gradient.numel()
-        tape = record(cell.inputs, ca.vertcat(self.gradient, self.value, 0))
-        tape = with_roundoff(tape, cell.state_inputs, cell.state_inputs, cell.curved_inputs)
-        tape = with_magnitudes(tape, count)
-        outputs = np.array(tape.outputs)
-        exact, noise, sizes = np.split(outputs, [count + 2, 2 * count + 4])
-        scalars = np.full((cell.layout.corners, 2), exact[-1])
-        scalars[0] = exact[-2], noise[-2]
-        parts = [part[:count].reshape(len(scalars), -1) for part in (exact, sizes, noise)]
-        return Tape(tape.instructions, np.hstack([*parts, scalars]).ravel().tolist())
+FORMS = {"static": CellExpression, "tent": Tent, "damped": DampedTent, "flat": FlatTent}
 
 
-def _summed(tape: Tape) -> Tape:
-    instructions, total = list(tape.instructions), tape.outputs[0]
-    for output in set(tape.outputs):
-        instructions.append(("add", total, output))
-        total = len(instructions) - 1
-    return Tape(instructions, [total])
-
-
+@dataclass(eq=False)
 class Term:
-    """A function on a table, traced again only if a parameter changes its shape."""
+    """A function on a table, traced again only if a parameter changes its shape.
 
-    def __init__(
-        self,
-        trace: Callable[[Mapping[str, Parameter]], Formula],
-        fibre: Fibre,
-        table: Table,
-        quadrature: Quadrature,
-        kind: str = "integral",
-    ) -> None:
-        self._trace, self.fibre, self.table = trace, fibre, table
-        self.quadrature, self._kind = quadrature, kind
-        self._formula: Formula | None = None
-        self._kernels: dict[tuple[Formula, frozenset[str]], Kernels] = {}
+    A `potential` term is an energy whatever the others are. For `kind`, see `CellExpression`.
+    """
 
-    def bind(self, parameters: Mapping[str, Parameter]) -> BoundTerm:
-        """The term with the present values of its parameters."""
+    trace: Callable[[Mapping[str, Parameter]], Formula]
+    fibre: Fibre
+    table: Table
+    quadrature: Any
+    kind: str = "integral"
+    potential: bool = False
+    _formula: Formula | None = field(default=None, init=False)
+    _kernels: dict[tuple[Any, ...], Kernels] = field(default_factory=dict, init=False)
+
+    def formula(self, parameters: Mapping[str, Parameter]) -> Formula:
         if self._formula is None or any(
             name not in parameters or parameters[name].shape != self._formula.shapes[name]
             for name in self._parameter_names(self._formula)
         ):
-            self._formula = self._trace(parameters)
-        formula, group = self._formula, self.table.group
+            self._formula = self.trace(parameters)
+        return self._formula
+
+    def bind(
+        self, parameters: Mapping[str, Parameter], sign: float = 1.0, form: str = "static"
+    ) -> BoundTerm:
+        """The term times a sign, with the present values of its parameters, in one of `FORMS`."""
+        formula, group = self.formula(parameters), self.table.group
         names = self._parameter_names(formula)
         by_vertex = frozenset(name for name in names if parameters[name].over == "vertex")
-        if (formula, by_vertex) not in self._kernels:
+        key = formula, by_vertex, sign, form
+        if key not in self._kernels:
             simplex = Simplex(formula, self.fibre, group._mesh, group.dim + 1, by_vertex)
-            cell = CellExpression(simplex, self.quadrature, self._kind)
-            self._kernels[formula, by_vertex] = Kernels(cell, len(group))
+            nodes = (rule if form == "static" else tent_rule)(self.quadrature, group.dim)
+            self._kernels[key] = Kernels(FORMS[form](simplex, nodes, self.kind, sign), len(group))
         what = formula.what[0].lower() + formula.what[1:]
         arrays = {name: parameters[name].table(group, what) for name in names}
         arrays |= {n: getattr(self.table, n) for n in ("normal", "tangent") if n in formula.shapes}
-        return BoundTerm(formula, self.table, self._kernels[formula, by_vertex], arrays)
-
-    def with_rule(self, quadrature: Quadrature) -> Term:
-        return Term(self._trace, self.fibre, self.table, quadrature, self._kind)
+        arrays |= {"x": group._mesh.points, "t": np.zeros((1, 1)), " weight": np.ones((1, 1))}
+        return BoundTerm(formula, self.table, self._kernels[key], arrays)
 
     def _parameter_names(self, formula: Formula) -> list[str]:
         return [name for name in formula.shapes if name not in (*self.fibre.fields, *RESERVED)]
@@ -192,14 +112,45 @@ class BoundTerm:
         self, formula: Formula, table: Table, kernels: Kernels, arrays: Mapping[str, np.ndarray]
     ) -> None:
         self.formula, self.table, self.group, self.kernels = formula, table, table.group, kernels
-        self.by_vertex = [arrays[name] for name in kernels.cell.by_vertex]
-        self.by_row = [arrays[name] for name in kernels.cell.by_row]
+        self.arrays = arrays
 
-    def weighted(self, weights: np.ndarray) -> BoundTerm:
-        """A "weighted" term with its weights."""
-        term = copy(self)
-        term.by_row = [*self.by_row, weights[None]]
-        return term
+    @property
+    def by_vertex(self) -> list[np.ndarray]:
+        """The kernels' vertex arrays that follow the points and the state."""
+        return [self.arrays[name] for name in list(self.kernels.cell.vertex_symbols)[2:]]
+
+    @property
+    def by_row(self) -> list[np.ndarray]:
+        return [self.arrays[name] for name in self.kernels.cell.row_symbols]
+
+    def given(self, t: float | None = None, **arrays: Any) -> BoundTerm:
+        """The term at a time, or with inputs that are no parameters: weight, velocity, step..."""
+        more = {f" {name}": np.array(array, dtype=float, ndmin=2) for name, array in arrays.items()}
+        more |= {} if t is None else {"t": np.full((1, 1), t)}
+        return BoundTerm(self.formula, self.table, self.kernels, {**self.arrays, **more})
+
+    def on_copies(
+        self,
+        kind: str,
+        rows: np.ndarray,
+        table: np.ndarray,
+        vertices: np.ndarray,
+        **own: np.ndarray,
+    ) -> np.ndarray:
+        """A kernel's outputs on a table of copies of `vertices`, with the given rows' parameters.
+
+        `own` has the arrays that only the copies have: their state, clock, or time `t`.
+        """
+        cell, own = self.kernels.cell, {n if n == "t" else f" {n}": a for n, a in own.items()}
+        by_vertex = [own[n] if n in own else self.arrays[n][vertices] for n in cell.vertex_symbols]
+        by_row = [
+            own[n] if n in own else self.arrays[n][rows if len(self.arrays[n]) > 1 else [0]]
+            for n in cell.row_symbols
+        ]
+        share = Share(np.arange(len(table), dtype=np.int32), table.astype(np.int32, order="C"))
+        out = np.empty((len(table), len(self.kernels.tape(kind).outputs)))
+        self.kernels.kernel(kind, "rows")([share], by_vertex, by_row, out)
+        return out
 
     def run(
         self, kind: str, sink: Sink, q: np.ndarray, out: np.ndarray, blocks: Blocks | None = None

@@ -77,6 +77,16 @@ def field_scene(
     return scene
 
 
+def warp_factor(mesh: Mesh, warp: np.ndarray, travels: bool = False) -> float:
+    """1, unless a warp would be too small to see, or would dwarf a mesh that does not travel."""
+    lengths = np.linalg.norm(warp.reshape(len(warp), -1), axis=1)
+    share, vector = lengths.max() / np.ptp(mesh.points, axis=0).max(), warp.ndim == 2
+    most = (np.inf if travels else 3) if vector else 0.5
+    if share < 1e-14 or 0.02 <= share <= most:
+        return 1.0
+    return float(f"{(0.1 if vector else 0.3) / share:.0e}")
+
+
 def _scalars(
     values: np.ndarray, name: str, component: int | tuple[int, ...] | None, kind: str
 ) -> tuple[np.ndarray, str]:
@@ -109,10 +119,7 @@ def _warped(
     if warp.ndim > 2:
         raise DiscreteFieldError(f"A warp is a scalar or a vector, not of shape {warp.shape[1:]}.")
     shift = in_space(warp) if warp.ndim == 2 else warp[:, None] * _lift(mesh)
-    share = np.linalg.norm(shift, axis=1).max() / np.ptp(rest, axis=0).max()
-    if factor is None:
-        natural = share == 0 or 0.02 <= share <= (3 if warp.ndim == 2 else 1)
-        factor = 1.0 if natural else float(f"{(0.1 if warp.ndim == 2 else 0.3) / share:.0e}")
+    factor = warp_factor(mesh, warp) if factor is None else factor
     if factor != 1:
         scene.notes.append((f"warped {factor:.3g} times", INK))
     outline = creases(rest, cells) if cells.shape[1] == 3 else cells

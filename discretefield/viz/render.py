@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import Any
 
 from ..errors import DiscreteFieldError
 from ..mesh.atomic import PathLike, replacing
@@ -55,11 +57,11 @@ def has_display() -> bool:
     return vtk_window() not in ("", "vtkEGLRenderWindow", "vtkOSOpenGLRenderWindow")
 
 
-def require_display() -> None:
+def require_display(instead: str = 'screenshot="picture.png", or --screenshot FILE') -> None:
     if not has_display():
         raise DiscreteFieldError(
-            "There is no display on which to open a window. Write an image instead, with "
-            'screenshot="picture.png", or --screenshot FILE on the command line.'
+            f"There is no display on which to open a window. Write an image instead, with "
+            f"{instead} on the command line."
         )
 
 
@@ -74,16 +76,35 @@ def show(scene: Scene, title: str | None, screenshot: PathLike | None) -> None:
         open_window(scene)
         return
     with replacing(screenshot, IMAGE_SUFFIXES) as draft:
-        if window := vtk_window():
-            from .with_vtk import write_image
+        (image,) = _images([scene])
+        image.save(draft, quality=95)
 
-            write_image(scene, draft, window)
-        else:
-            from .with_matplotlib import write_plain_image
 
-            write_plain_image(scene, draft)
-            print(
-                "VTK cannot render here, so matplotlib drew a plain picture. For the full one, "
-                "install OSMesa (apt install libosmesa6) or run under xvfb-run.",
-                file=sys.stderr,
-            )
+def animate(scenes: Sequence[Scene], gif: PathLike | None, rate: float) -> None:
+    """Play scenes in a window, or write them to a GIF, at `rate` a second."""
+    if gif is None:
+        require_display('gif="run.gif", or --gif FILE')
+        from .with_vtk import play
+
+        play(scenes, 1 / rate)
+        return
+    with replacing(gif, (".gif",)) as draft:
+        first, *rest = (image.quantize(255) for image in _images(scenes))
+        first.save(draft, save_all=True, append_images=rest, duration=1000 / rate, loop=0)
+
+
+def _images(scenes: Sequence[Scene]) -> Iterator[Any]:
+    from PIL.Image import fromarray
+
+    if window := vtk_window():
+        from .with_vtk import images
+
+        return map(fromarray, images(scenes, window))
+    from .with_matplotlib import plain_image
+
+    print(
+        "VTK cannot render here, so matplotlib drew a plain picture. For the full one, "
+        "install OSMesa (apt install libosmesa6) or run under xvfb-run.",
+        file=sys.stderr,
+    )
+    return map(fromarray, map(plain_image, scenes))

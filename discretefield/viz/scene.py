@@ -58,10 +58,13 @@ class Scene:
     arrows: list[Arrows] = field(default_factory=list)
     bar: ColourBar | None = None
     notes: list[tuple[str, str]] = field(default_factory=list)
+    extent: np.ndarray | None = None  # the points of a whole animation
 
     @property
     def points(self) -> np.ndarray:
         """All that the picture must hold."""
+        if self.extent is not None:
+            return self.extent
         tips = [a.tails + t * a.vectors for a in self.arrows for t in (0, 1)]
         return np.vstack([*(shape.points for shape in self.shapes), *tips])
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize, to_rgba
@@ -16,7 +16,7 @@ from .scene import INK, SIZE, Scene, Shape, unit_normals
 _DPI = 100
 
 
-def write_plain_image(scene: Scene, path: Path) -> None:
+def plain_image(scene: Scene) -> np.ndarray:
     figure = Figure((SIZE[0] / _DPI, SIZE[1] / _DPI), _DPI)
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
@@ -53,7 +53,9 @@ def write_plain_image(scene: Scene, path: Path) -> None:
             colours, place, orientation="horizontal", ticks=ticks, format=f"%.{scene.bar.digits}g"
         )
         place.set_title(scene.bar.title, **font)
-    figure.savefig(path)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3]
 
 
 def _paint(shape: Shape, colours: Any) -> np.ndarray:

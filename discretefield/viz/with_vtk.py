@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,28 @@ def open_window(scene: Scene) -> None:
     plotter.show()
 
 
-def write_image(scene: Scene, path: Path, window: str) -> None:
+def play(scenes: Sequence[Scene], seconds: float) -> None:
+    """Show scenes in turn, over and over, in a window."""
+    plotter = pv.Plotter(window_size=list(SIZE), title="discretefield")
+    draw(scenes[0], plotter)
+
+    def step(count: int) -> None:
+        redraw(scenes[count % len(scenes)], plotter)
+
+    plotter.iren.initialize()
+    plotter.add_timer_event(2**31, round(1000 * seconds), step)
+    plotter.show()
+
+
+def show_figure(figure: Any) -> None:
+    """A matplotlib figure in a pyvista window, which needs no other toolkit."""
+    plotter = pv.Plotter(window_size=list(SIZE), title="discretefield")
+    plotter.add_chart(pv.ChartMPL(figure))
+    plotter.show()
+
+
+def images(scenes: Sequence[Scene], window: str) -> Iterator[np.ndarray]:
+    """The pixels of each scene."""
     # Naming the kind of window spares the user VTK's complaints about those it tries first.
     chosen = _CHOICE in os.environ
     os.environ.setdefault(_CHOICE, window)
@@ -35,10 +57,24 @@ def write_image(scene: Scene, path: Path, window: str) -> None:
         if not chosen:
             del os.environ[_CHOICE]
     try:
-        draw(scene, plotter)
-        plotter.screenshot(path)
+        draw(scenes[0], plotter)
+        yield plotter.screenshot()
+        for scene in scenes[1:]:
+            redraw(scene, plotter)
+            yield plotter.screenshot()
     finally:
         plotter.close()
+
+
+def redraw(scene: Scene, plotter: Any) -> None:
+    """Replace what a plotter shows, and leave its camera."""
+    plotter.suppress_rendering = True
+    plotter.clear_actors()
+    plotter.scalar_bars.clear()
+    _add_actors(scene, plotter)
+    plotter.suppress_rendering = False
+    plotter.reset_camera_clipping_range()
+    plotter.render()
 
 
 def draw(scene: Scene, plotter: Any) -> None:
@@ -49,6 +85,17 @@ def draw(scene: Scene, plotter: Any) -> None:
     text_renderer = vtkTextRenderer.GetInstance()
     text_renderer.SetDefaultBackend(text_renderer.FreeType)
     plotter.set_background("white")
+    _add_actors(scene, plotter)
+    _, up, towards = scene.view()
+    plotter.camera_position = [tuple(20 * towards), (0, 0, 0), tuple(up)]
+    plotter.enable_parallel_projection()
+    plotter.camera.parallel_scale = 1.0
+    plotter.reset_camera_clipping_range()
+    if not scene.flat:
+        plotter.add_axes(color=INK, viewport=(0, 0, 0.14, 0.18))
+
+
+def _add_actors(scene: Scene, plotter: Any) -> None:
     flat = scene.flat
     centre, half_height = scene.window()
 
@@ -71,14 +118,6 @@ def draw(scene: Scene, plotter: Any) -> None:
         plotter.add_text(
             text, position=position, font_size=9, color=colour, viewport=True, font_file=_FONT
         )
-
-    _, up, towards = scene.view()
-    plotter.camera_position = [tuple(20 * towards), (0, 0, 0), tuple(up)]
-    plotter.enable_parallel_projection()
-    plotter.camera.parallel_scale = 1.0
-    plotter.reset_camera_clipping_range()
-    if not flat:
-        plotter.add_axes(color=INK, viewport=(0, 0, 0.14, 0.18))
 
 
 def _add_shape(plotter: Any, scene: Scene, shape: Shape, points: np.ndarray, lit: bool) -> None:

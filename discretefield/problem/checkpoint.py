@@ -1,0 +1,170 @@
+"""Checkpoints: a zip file of NumPy arrays, with a JSON header and no pickle."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import DiscreteFieldError
+from ..mesh.atomic import PathLike, replacing
+from ..solvers.integrator import CARRIED
+from .evolution import Evolution, Frame
+from .snapshot import Snapshot
+
+FORMAT, VERSION = "discretefield checkpoint", 1
+
+
+def write_checkpoint(path: PathLike, run: Evolution) -> None:
+    if (front := run.front) is None:
+        raise DiscreteFieldError("A run that has failed cannot go on, so it has no checkpoint.")
+    header = {
+        **{"format": FORMAT, "version": VERSION, "dt": run.dt, "steps": front.steps},
+        **{"done": run.done, "keep": bool(run.keep), "damping": run.damping.tolist()},
+        "problem": _identity(run.now),
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        **{"times": run.times, "colours": run.integrator.colours, "probes": _probes(run)},
+        **{"first_state": run.q, "first_velocity": run.velocity},
+        **{"state": front.state, "clock": front.clock, "edges": front.edges},
+        **{name: run.integrator.read(front, name) for name in CARRIED},
+        **{
+            f"frame_{name}": [frame[i] for frame in run.frames]
+            for i, name in enumerate(Frame._fields)
+        },
+    }
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def read_checkpoint(path: PathLike, now: Snapshot) -> Evolution:
+    """The run in a file, if it is whole and belongs to this problem."""
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            if file.read(2) != b"PK":
+                raise DiscreteFieldError(f"{path} is no checkpoint, or is damaged at its start.")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                arrays = dict(archive)
+        header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
+        if header.get("format") != FORMAT:
+            raise DiscreteFieldError(f"{path} is no checkpoint, or is damaged: it has no header.")
+        if header["version"] != VERSION:
+            raise DiscreteFieldError(
+                f"{path} has version {header['version']} of the format, and this release reads "
+                f"{VERSION}. Upgrade discretefield."
+            )
+        for name, value in _identity(now).items():
+            if header["problem"].get(name) != value:
+                raise _foreign(path, name)
+        run = _restored(now, header, arrays)
+        wanted, found = arrays["probes"], _probes(run)
+        wrong = ~(abs(wanted[:, 0] - found[:, 0]) <= 1e-9 * wanted[:, 1])
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise DiscreteFieldError(f"Cannot read {path}: {error.strerror}.") from None
+    except (
+        *(zipfile.BadZipFile, zlib.error, OSError, EOFError, MemoryError, RuntimeError),
+        *(ValueError, LookupError, TypeError, AttributeError),
+    ) as error:
+        raise DiscreteFieldError(f"The checkpoint {path} is damaged: {error}.") from None
+    if wrong.any():
+        raise _foreign(path, ("terms or parameters", "inertia", "supports")[np.argmax(wrong) % 3])
+    return run
+
+
+def _foreign(path: PathLike, part: str) -> DiscreteFieldError:
+    return DiscreteFieldError(
+        f"The checkpoint {path} is from another problem, which differs in its {part}. State the "
+        "problem as it was, or start a new run from the last frame."
+    )
+
+
+def _restored(now: Snapshot, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Evolution:
+    count, fibre, colours = len(now.mesh.points), now.fibre, arrays["colours"]
+    widths = dict.fromkeys(("first_state", "state"), fibre.size) | {"first_velocity": fibre.width}
+    for name, array in arrays.items():
+        if not np.isfinite(array).all() or array.shape != (
+            (count, widths[name]) if name in widths else array.shape
+        ):
+            raise ValueError(f"the array {name!r} has the wrong shape or values")
+    around = np.sort(colours[now.mesh._ascending], axis=1)
+    if (
+        colours.shape != (count,)
+        or not 0 <= colours.min() <= colours.max() < count
+        or not np.diff(around).all()
+    ):
+        raise ValueError("its colours do not fit the mesh")
+    start = arrays["first_state"].astype(float), arrays["first_velocity"].astype(float)
+    damping = dict(zip(fibre.fields, header["damping"], strict=True))
+    run = Evolution(now, *start, arrays["times"], header["dt"], damping, header["keep"], colours)
+    assert run.front is not None
+    for name in ("state", "clock", "edges"):
+        own = getattr(run.front, name)
+        own[:] = arrays[name].reshape(own.shape)
+    for name in CARRIED:
+        run.integrator.write(run.front, name, arrays[name])
+    run.front.steps, run.done = int(header["steps"]), int(header["done"])
+    parts = zip(*(arrays[f"frame_{name}"] for name in Frame._fields), strict=True)
+    run.frames = [Frame(float(time), *rest) for time, *rest in parts]
+    return run
+
+
+def _identity(now: Snapshot) -> dict[str, str]:
+    def digest(*arrays: np.ndarray) -> str:
+        return hashlib.sha256(b"".join(a.astype("<f8").tobytes() for a in arrays)).hexdigest()
+
+    spaces = [
+        (f.name, f.manifold.shape, f.manifold.dim, f.manifold.interpolation) for f in now.fibre
+    ]
+    return {
+        "mesh": digest(now.mesh.points, now.mesh._ascending),
+        "fields": json.dumps(spaces),
+        "periodic sides": digest(now.admissible.leader),
+    }
+
+
+def _probes(run: Evolution) -> np.ndarray:
+    """Sums that depend on every term and support, each with its scale.
+
+    Numbers are compared, and not code, so that a checkpoint outlives the compiler that wrote it.
+    """
+    assert run.front is not None
+    now, fibre, integrator = run.now, run.now.fibre, run.integrator
+    ripple = np.sin(np.arange(run.velocity.size) ** 1.5).reshape(run.velocity.shape)
+    size = 1e-3 * now.mesh.volumes.min() ** (1 / now.mesh.dim)
+    sizes = np.concatenate([np.full(f.width, 1e-2 if f.curved else size) for f in fibre])
+    q = fibre.retract(run.q, fibre.tangent(run.q, sizes * ripple))
+    sums = []
+    for t in run.front.steps * run.dt * np.array([0, 0.13, 0.37, 0.61, 0.93]):
+        survey = now.action.given(t=t).survey(q)
+        forces = (
+            (ripple, 0 * ripple)
+            if survey is None
+            else (survey.residual, survey.scale + 1e11 * survey.noise)
+        )
+        momentum = run.inertia.at(
+            run.q, run.velocity + fibre.tangent(run.q, 1e-3 * sizes * ripple / run.dt), t
+        ).momentum
+        anchors = integrator.anchors.at(np.full((1, len(integrator.phases)), t), integrator.colours)
+        held = np.concatenate(
+            [
+                now.admissible.free(ripple).ravel(),
+                anchors.ravel() / size,
+                integrator.offsets.ravel() / size,
+            ]
+        )
+        for values, scale in (forces, (momentum, abs(momentum)), (held, abs(held))):
+            sums.append(
+                [
+                    values.ravel() @ np.cos(np.arange(values.size)),
+                    scale.mean() * np.sqrt(values.size),
+                ]
+            )
+    return np.array(sums)

@@ -1,0 +1,200 @@
+"""One run in time: its start, its step, its front and the frames so far."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import ConvergenceError, DensityError, DiscreteFieldError
+from ..solvers.anchors import Anchors
+from ..solvers.inertia import Inertia
+from ..solvers.integrator import MAX_STEPS, TICK, Front, Integrator
+from ..solvers.stability import Spectrum, try_step
+from ..topology.colouring import colouring
+from .snapshot import Snapshot
+
+MAX_FRAME_BYTES = 8 * 2**30
+
+
+class Frame(NamedTuple):
+    """A flat front."""
+
+    time: float
+    state: np.ndarray
+    momentum: np.ndarray
+    guess: np.ndarray  # of the velocity
+
+
+def frame_times(until: Any, frames: Any) -> np.ndarray:
+    if not (isinstance(frames, Integral) and 2 <= int(frames) <= 10**7):
+        raise DiscreteFieldError(f"frames is {frames!r}. Give a whole number from 2 to 10 million.")
+    return np.linspace(0, _positive("until", until), int(frames))
+
+
+def _positive(name: str, value: Any) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+        raise DiscreteFieldError(f"{name} is {value!r}. Give a positive time.")
+    return float(value)
+
+
+class Evolution:
+    """The arguments of `Problem.evolve`, checked. With `colours`, they come from a checkpoint.
+
+    Attributes
+    ----------
+    times : ndarray
+        Of all frames, of which `done` have been reached.
+    front : Front or None
+        None once the run has failed.
+    """
+
+    def __init__(
+        self,
+        now: Snapshot,
+        q: np.ndarray,
+        velocity: Any,
+        times: np.ndarray,
+        dt: float | None,
+        damping: Any,
+        keep: bool,
+        colours: np.ndarray | None = None,
+    ) -> None:
+        _check_problem(now)
+        self.now, self.times, self.keep, self.done = now, times, keep, 0
+        self.damping = _rates(now, damping)
+        self._check_step: Spectrum | None = None
+        self._check_size()
+        admissible, points, resumed = now.admissible, now.mesh.points, colours is not None
+        self.inertia, self.frames = Inertia(now.in_time("flat"), admissible), list[Frame]()
+        if colours is None:
+            colours = colouring(admissible.leader[now.mesh._ascending], len(q))[admissible.leader]
+            q = admissible.impose(q)
+            now.bundle.suitability.require(q)
+            velocity = now.fibre.pack_vectors(velocity, q, points)
+        if (survey := now.action.survey(q)) is None:
+            raise DensityError(f"At step 0: {now.action.fault(q)}")
+        if not resumed:
+            dt = self._step(q, admissible.free(velocity), int(colours.max()) + 1, dt)
+            velocity = Anchors(admissible, points).velocity(velocity, 0.0, dt)
+        assert dt is not None
+        self.dt, self.q, self.velocity, self._noise = dt, q, velocity, survey.noise
+        self._check_length()
+        tents = now.in_time("damped" if self.damping.any() else "tent")
+        tents = [term.given(step=dt, damping=self.damping) for term in tents]
+        self.integrator = Integrator(now.bundle, tents, admissible, colours, dt)
+        self._flat = self.inertia.at(q, velocity, 0.0)
+        self.front: Front | None = self.first_front()
+
+    def _step(self, q: np.ndarray, velocity: np.ndarray, colours: int, dt: float | None) -> float:
+        try:
+            axes, signs = self.inertia.axes(q, self.inertia.at(q, velocity, 0.0, True).mass)
+        except ConvergenceError as error:
+            error.state = self.now.fibre.values(q)
+            raise
+        spectrum = Spectrum(self.now.action, q, axes, signs, colours)
+        if dt is not None:
+            if _positive("dt", dt) > spectrum.step:
+                self._check_step = spectrum
+            return float(dt)
+        turning = [abs(velocity[:, field.tangent]).max() for field in self.now.fibre.curved]
+        # Where little is stiff, a step must still follow the loads, the damping and the turning.
+        rate = max(self.damping.max(), 10 * max(turning, default=0))
+        return float(min(spectrum.step, self.times[-1] / 100, 1 / rate if rate else np.inf))
+
+    def check_step(self) -> None:
+        """Try a step that is longer than the one known to be stable."""
+        if self._check_step is not None:
+            steps = int(self.clock(self.times[-1])) + 1
+            try_step(self.integrator, self.first_front(), self._check_step, self._flat.mass, steps)
+            self._check_step = None
+
+    def first_front(self) -> Front:
+        return self.integrator.start(self.q, self.velocity, self._flat, self._noise)
+
+    def clock(self, time: float) -> float:
+        return round(time / self.dt / TICK) * TICK
+
+    def take_frame(self) -> Frame:
+        """Level a copy of the front at the next frame's time, which must be within a step."""
+        assert self.front is not None
+        integrator, time = self.integrator, float(self.times[self.done])
+        flat = integrator.levelled(self.front, self.clock(time))
+        guess = integrator.read(flat, "velocity")[integrator.leader]
+        frame = Frame(time, integrator.state(flat.state), integrator.momentum(flat), guess)
+        if not (finite := np.isfinite(frame.momentum + guess).all(axis=1)).all():
+            raise integrator.error(flat.steps, int(np.argmin(finite)), "a value is NaN or infinite")
+        if fault := self.now.bundle.suitability.fault(frame.state):
+            raise ConvergenceError(f"At step {flat.steps}, t = {time:.6g}: {fault} Or lower dt.")
+        self.frames[len(self.frames) if self.keep else 1 :] = [frame]
+        self.done += 1
+        return frame
+
+    def velocity_at(self, frame: Frame) -> np.ndarray:
+        guess = self.integrator.anchors.velocity(frame.guess, frame.time, self.dt)
+        return self.inertia.velocity(frame.state, frame.momentum, guess, frame.time)
+
+    def extend(self, until: float) -> None:
+        """Move the end, and keep the spacing of the frames as nearly as it allows."""
+        assert self.front is not None
+        last = self.times[self.done - 1]
+        reached = max(last, self.front.steps * self.dt)
+        if _positive("until", until) < reached:
+            raise DiscreteFieldError(f"until is {until}, and the run is at {reached:.6g} already.")
+        spacing = self.times[1]
+        more = np.linspace(last, until, max(round((until - last) / spacing), until > last) + 1)[1:]
+        even = np.linspace(0, until, self.done + len(more))
+        if np.allclose(even[: self.done], self.times[: self.done], rtol=1e-12, atol=0):
+            more = even[self.done :]
+        self.times = np.concatenate([self.times[: self.done], more[more >= reached]])
+        self._check_size()
+        self._check_length()
+
+    def _check_size(self) -> None:
+        fibre, count = self.now.fibre, len(self.times) * len(self.now.mesh.points)
+        if self.keep and (size := 8 * count * (fibre.size + 2 * fibre.width)) > MAX_FRAME_BYTES:
+            raise DiscreteFieldError(
+                f"{len(self.times)} frames would take {size / 2**30:.0f} GiB, and the limit is "
+                f'{MAX_FRAME_BYTES >> 30}. Ask for fewer, or pass out="run.pvd" and keep=False.'
+            )
+
+    def _check_length(self) -> None:
+        if not (steps := self.times[-1] / self.dt) <= MAX_STEPS:
+            raise DiscreteFieldError(
+                f"Reaching t = {self.times[-1]:.6g} with dt = {self.dt:.3g} takes {steps:.3g} "
+                f"steps, and the limit is {MAX_STEPS:,}. Check the units of time, stiffness and "
+                "mass, and look for very small cells."
+            )
+
+
+def _rates(now: Snapshot, damping: Any) -> np.ndarray:
+    given = damping if isinstance(damping, Mapping) else dict.fromkeys(now.fibre.fields, damping)
+    for name, rate in given.items():
+        if not (isinstance(rate, Real) and 0 <= float(rate) < np.inf):
+            raise DiscreteFieldError(f"The damping is {rate!r}. Give a rate that is not negative.")
+        now.fibre[name]
+    return np.array([given.get(name, 0.0) for name in now.fibre.fields], dtype=float)
+
+
+def _check_problem(now: Snapshot) -> None:
+    if now.sign > 0:
+        raise DensityError(
+            "No term takes df.dt, so the fields have no inertia and the Legendre map is singular "
+            "at step 0, vertex 0. Write the density as a kinetic less a potential energy, or give "
+            "the model a density."
+        )
+    if now.statement.constraints:
+        raise DiscreteFieldError(
+            "evolve advances one vertex at a time, so it cannot keep an integral constraint. Add a "
+            "penalty term instead."
+        )
+    leader = now.admissible.leader
+    if now.statement.ties:
+        if any((restraint.leader != leader).any() for restraint in now.admissible.restraints):
+            raise DiscreteFieldError("For evolve, all fields must be periodic in the same way.")
+        if (twice := (np.diff(np.sort(leader[now.mesh._ascending])) == 0).any(axis=1)).any():
+            raise DiscreteFieldError(
+                f"Cell {np.argmax(twice)} touches both sides of a periodic seam. Refine the mesh."
+            )

@@ -1,0 +1,127 @@
+"""The fields of a problem at one time, and what can be done with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import DiscreteFieldError, choices
+from ..mesh.atomic import PathLike
+from ..mesh.values import real_array
+from ..mesh.write import write_values
+from ..variational.parameters import Varying
+from .snapshot import Snapshot
+
+
+class UnknownField(DiscreteFieldError, KeyError):
+    __str__ = DiscreteFieldError.__str__
+
+
+class State(Mapping[str, np.ndarray]):
+    """Each field's values, read-only, with one row a vertex."""
+
+    def __init__(self, now: Snapshot, q: np.ndarray, t: float | None = None) -> None:
+        self._now, self._q, self._t, self.mesh = now, q, t, now.mesh
+        self._values = now.fibre.values(q)
+        for values in self._values.values():
+            values.flags.writeable = False
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._values:
+            raise UnknownField(f"There is no field {name!r}. {choices(name, self, 'fields')}")
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def interpolate(self, points: Any) -> dict[str, np.ndarray]:
+        """The fields at points of shape (points, ambient dimension), or at one."""
+        return self._now.interpolate(self._q, points)
+
+    def evaluate(self, expression: Callable[..., Any], on: Any = None) -> np.ndarray:
+        """The value of an expression at the centroid of each cell, cell first.
+
+        The expression is written like a density, and may return an array, such as a stress.
+        """
+        return self._now.evaluate(self._q, expression, on, self._t)
+
+    def plot(
+        self,
+        values: Any = None,
+        *,
+        warp: str | None = None,
+        factor: float | None = None,
+        component: int | tuple[int, ...] | None = None,
+        arrows: bool | None = None,
+        title: str | None = None,
+        screenshot: PathLike | None = None,
+    ) -> None:
+        """Draw values on the mesh, in a window or to an image file.
+
+        Parameters
+        ----------
+        values : str, function or array, optional
+            A field's name (by default the first), an expression as for `evaluate`, or an array
+            with one row a vertex or a cell. Vectors and matrices are coloured by their norm. Unit
+            vectors are drawn as arrows, and rotations as frames.
+        warp : str, optional
+            A field that displaces the points. A scalar lifts them along the normal.
+        factor : float, optional
+            What to multiply `warp` by. By default 1, unless that would be too small to see or
+            dwarf the mesh; the picture states it.
+        component : int or tuple, optional
+            Colour by this component.
+        arrows : bool, optional
+            Draw vectors as arrows. By default, unless they are what warps the shape.
+        title : str, optional
+        screenshot : path, optional
+            Write a PNG or JPEG file, and open no window. This works on any machine.
+        """
+        from ..viz.render import show
+        from .pictures import scenes
+
+        show(scenes([self], values, warp, factor, component, arrows)[0], title, screenshot)
+
+    def save(self, path: PathLike, data: Mapping[str, Any] | None = None) -> None:
+        """Write the mesh and all fields to a ``.vtu`` or ``.xdmf`` file, whole or not at all.
+
+        `data` names more values to write: expressions as for `evaluate`, or arrays with one row a
+        vertex or a cell. Plane vectors and tensors are padded to three dimensions, for ParaView.
+        """
+        arrays: dict[str, dict[str, np.ndarray]] = {"vertex": dict(self), "cell": {}}
+        for name, values in (data or {}).items():
+            if name in self:
+                raise DiscreteFieldError(
+                    f"{name!r} is a field already. Save it under another name."
+                )
+            extra = self._data(values)
+            arrays[extra.over][name] = extra.values
+        write_values(path, self.mesh, arrays["vertex"], arrays["cell"])
+
+    def _data(self, values: Any) -> Varying:
+        """A name, an expression or an array, as values on the vertices or on the cells."""
+        if isinstance(values, str):
+            return Varying("vertex", self[values])
+        if callable(values):
+            return Varying("cell", self.evaluate(values))
+        counts = {"vertex": len(self.mesh.points), "cell": len(self.mesh.volumes)}
+        given = isinstance(values, Varying)
+        array = np.atleast_1d(values.values if given else real_array(values, "the values"))
+        fitting = [
+            over for over in ([values.over] if given else counts) if counts[over] == len(array)
+        ]
+        if len(fitting) != 1:
+            raise DiscreteFieldError(
+                f"The values have {len(array)} rows, for {counts['vertex']} vertices and "
+                f"{counts['cell']} cells. Give one row each, and mark which with per_vertex or "
+                "per_cell."
+            )
+        return Varying(fitting[0], array)
+
+    def __repr__(self) -> str:
+        return f"<State of {list(self)} at t = {self._t or 0:.6g}>"

@@ -1,0 +1,92 @@
+"""Velocities, momenta and energy on a flat front, where every vertex has the same time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ConvergenceError, numbers
+from ..variational.admissible import Admissible
+from ..variational.term import BoundTerm
+
+
+class Flat(NamedTuple):
+    """The Lagrangian of a flat front, and its derivatives by each vertex's velocity."""
+
+    lagrangian: float
+    momentum: np.ndarray
+    mass: np.ndarray
+
+
+class Inertia:
+    """From terms in their "flat" form."""
+
+    def __init__(self, terms: Sequence[BoundTerm], admissible: Admissible) -> None:
+        self.terms, self.admissible, self.fibre = terms, admissible, admissible.fibre
+
+    def at(self, q: np.ndarray, velocity: np.ndarray, t: float, kinetic: bool = False) -> Flat:
+        """With `kinetic`, terms that add only to the value are left out."""
+        w = self.fibre.width
+        out = np.zeros((len(q), 1 + w + w * w))
+        for term in self.terms:
+            if term.formula.dynamic or not kinetic:
+                term.given(t, velocity=velocity).require("inertia", "vertices", q, out)
+        return Flat(float(out[:, 0].sum()), out[:, 1 : 1 + w], out[:, 1 + w :].reshape(-1, w, w))
+
+    def axes(self, q: np.ndarray, mass: np.ndarray) -> tuple[sp.bsr_array, np.ndarray]:
+        """Admissible variations in which the mass is diagonal, and its entries there, ±1."""
+        basis, count = self.admissible.basis(q), len(q)
+        reduced = block_diagonal(mass)
+        if basis.matrix is not None:
+            reduced = basis.matrix.T @ reduced @ basis.matrix
+        dim, free = self.fibre.dim, basis.free
+        blocks = (reduced @ np.tile(np.eye(dim), (count, 1))).reshape(count, dim, dim)
+        sizes = abs(np.einsum("vii->vi", blocks))
+        scales = free / np.sqrt(np.where(sizes > 0, sizes, 1.0))
+        scaled = blocks * scales[:, :, None] * scales[:, None] + np.eye(dim) * ~free[:, None]
+        values, vectors = np.linalg.eigh(scaled)
+        if (lacking := (abs(values).min(axis=1) < 1e-12) | (free & (sizes == 0)).any(axis=1)).any():
+            vertex = int(np.argmax(lacking))
+            own = free[vertex] & (sizes[vertex] == 0)
+            slot = np.argmax(
+                own if own.any() else abs(vectors[vertex, :, np.argmin(abs(values[vertex]))])
+            )
+            name = next(field.name for field in self.fibre if slot < field.reduced.stop)
+            raise ConvergenceError(
+                f"At step 0, the Legendre map is singular at vertex {vertex}, x = "
+                f"{numbers(self.terms[0].arrays['x'][vertex])}: the field {name!r} has no inertia "
+                f"there. Add a kinetic energy that is quadratic in its df.dt, or fix the field."
+            )
+        axes = block_diagonal(scales[:, :, None] * vectors / np.sqrt(abs(values))[:, None])
+        return (axes if basis.matrix is None else basis.matrix @ axes), np.sign(values).ravel()
+
+    def velocity(
+        self, q: np.ndarray, momentum: np.ndarray, guess: np.ndarray, t: float
+    ) -> np.ndarray:
+        """The velocity that has a given momentum. Its held components are those of `guess`."""
+        velocity = self.fibre.tangent(q, guess)
+        for _ in range(20):
+            flat = self.at(q, velocity, t, kinetic=True)
+            axes, signs = self.axes(q, flat.mass)
+            amounts = (momentum - flat.momentum).ravel() @ axes
+            velocity = velocity + (axes @ (signs * amounts)).reshape(velocity.shape)
+            if self._quadratic or abs(amounts).max() <= 1e-9 * abs(momentum.ravel() @ axes).max():
+                break
+        return velocity
+
+    def energy(self, q: np.ndarray, velocity: np.ndarray, t: float) -> float:
+        flat = self.at(q, velocity, t)
+        return float(np.vdot(flat.momentum, velocity) - flat.lagrangian)
+
+    @property
+    def _quadratic(self) -> bool:
+        return all(term.formula.constant_mass for term in self.terms)
+
+
+def block_diagonal(blocks: np.ndarray) -> sp.bsr_array:
+    count, rows, columns = blocks.shape
+    places = np.ascontiguousarray(blocks), np.arange(count), np.arange(count + 1)
+    return sp.bsr_array(places, shape=(count * rows, count * columns))

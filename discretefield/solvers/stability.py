@@ -1,0 +1,117 @@
+"""A step that is stable, and signs that a given one is not."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ..errors import DensityError
+from ..variational.action import Action
+from .inertia import block_diagonal
+from .integrator import Front, Integrator
+
+
+class Spectrum:
+    """The stiffness at a state, in admissible `axes` of unit mass with the given `signs`.
+
+    Attributes
+    ----------
+    step : float
+        A stable step, with a margin; infinite if nothing is stiff.
+    """
+
+    def __init__(
+        self, action: Action, q: np.ndarray, axes: sp.bsr_array, signs: np.ndarray, colours: int
+    ) -> None:
+        self.axes, self._stiffness = axes, action.hessian(q, by_block=True)
+        self._transposed, self._signs = axes.T, signs
+        lowest, highest = self._extremes()
+        # The frequency at which a vertex swings when its neighbours move with it.
+        count, width = len(q), action.fibre.width
+        sums = (self._stiffness @ np.tile(np.eye(width), (count, 1))).reshape(count, width, width)
+        local = abs(axes.T @ block_diagonal((sums + sums.mT) / 2) @ axes).sum(axis=1).max()
+        if (signs > 0).all() and -lowest > 100 * max(highest, local):
+            raise DensityError(
+                "The finest ripples on this mesh would grow fastest, so the motion is ill posed. A "
+                "density with dt is a Lagrangian: subtract the potential energy from the kinetic."
+            )
+        # Leapfrog's limit is 2/ω. Two colours on a line reach twice that, but not twice `local`'s.
+        margin = 1.0 if colours == 2 else 0.8 if action.quadratic else 0.5
+        fastest = np.sqrt(max(-lowest, highest))
+        rate = max(fastest / (2 * margin), min(np.sqrt(local), fastest))
+        self.step = 1 / float(rate) if rate else np.inf
+
+    def times(self, amounts: np.ndarray) -> np.ndarray:
+        return self._transposed @ (self._stiffness @ (self.axes @ amounts))
+
+    def _extremes(self) -> tuple[float, float]:
+        """The least and greatest eigenvalues, by Lanczos's method."""
+        vector = np.random.default_rng(0).normal(size=self.axes.shape[1])
+        vector, before = vector / np.linalg.norm(vector), np.zeros_like(vector)
+        diagonal, beside = [], [0.0]
+        for _ in range(40):
+            image = self.times(vector) - beside[-1] * before
+            diagonal.append(vector @ image)
+            image -= diagonal[-1] * vector
+            beside.append(float(np.linalg.norm(image)))
+            if beside[-1] <= 1e-10 * max(map(abs, diagonal)):
+                break
+            vector, before = image / beside[-1], vector
+        values = scipy.linalg.eigvalsh_tridiagonal(diagonal, beside[1:-1])
+        return float(values[0]), float(values[-1])
+
+
+def try_step(
+    integrator: Integrator, front: Front, spectrum: Spectrum, mass: np.ndarray, steps: int
+) -> None:
+    """Raise if a step lets a small rough disturbance grow, before it can spoil any frame."""
+    axes, dt, fibre = spectrum.axes, integrator.dt, integrator.fibre
+    kick = (axes @ np.random.default_rng(0).normal(size=axes.shape[1])).reshape(len(mass), -1)
+    units = np.ones(fibre.width)
+    for field in fibre:
+        extent = (
+            abs(front.state[:, field.stored]).max()
+            + dt * abs(integrator.read(front, "velocity")[:, field.tangent]).max()
+        )
+        units[field.tangent] = extent or np.ptp(integrator.bundle.mesh.points)
+    size = 1e-11 / (dt * abs(kick) / units).max() if kick.any() else 0.0
+    runs = front.copy(), front.copy()
+    pushed = integrator.shared(np.einsum("vij,vj->vi", mass, size * kick))
+    integrator.write(runs[1], "momentum", integrator.read(front, "momentum") + pushed)
+    limit = 30 * size * np.sqrt(axes.shape[1])
+    for _ in range(0, min(steps, 160), 4):
+        for run in runs:
+            integrator.advance(run, 4)
+        first, second = (integrator.read(run, "velocity")[integrator.leader] for run in runs)
+        amounts = np.einsum("vij,vj->vi", mass, second - first).ravel() @ axes
+        if np.linalg.norm(amounts) > limit:
+            # A disturbance that is not stiff grows for a physical reason.
+            if dt * dt * abs(amounts @ spectrum.times(amounts)) > 0.5 * amounts @ amounts:
+                vertex = int(np.argmax(abs(amounts))) // fibre.dim
+                remedy = f"The step {dt:.4g} is too large: use dt={spectrum.step:.2g}, or dt=None."
+                raise integrator.error(0, vertex, "the scheme is unstable", remedy)
+            return
+
+
+class Watch:
+    """Notices an oscillation from step to step that keeps growing."""
+
+    def __init__(self, integrator: Integrator) -> None:
+        self._integrator, self._onset = integrator, np.inf
+
+    def __call__(self, front: Front) -> None:
+        integrator = self._integrator
+        widths = [field.width for field in integrator.fibre]
+        now, before, masses = (integrator.read(front, n) for n in ("velocity", "previous", "mass"))
+        masses = masses.repeat(widths, axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rough = np.sum(masses * (now - before) ** 2, axis=1)
+            kinetic = np.sum(masses * (now**2 + before**2))
+            visible = abs(now).max() * integrator.dt > 1e-9 * abs(front.state).max()
+        if not (visible and rough.sum() > kinetic):
+            self._onset = np.inf
+        elif kinetic > 1e3 * self._onset:
+            raise integrator.error(front.steps, int(np.argmax(rough)), "the scheme is unstable")
+        else:
+            self._onset = min(self._onset, kinetic)
