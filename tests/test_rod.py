@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import shuffled, worst
+from samples import shuffled
 from scipy.spatial.transform import Rotation
 
 import discretefield as df
@@ -27,7 +27,8 @@ def test_the_45_degree_bend_in_any_numbering(force, tip):
     assert_allclose(solution["r"][new[-1]], tip, rtol=1e-3)
     assert_allclose(solution.reaction("root")["r"], [0, 0, -force], atol=1e-6)
     assert_allclose(abs(solution.evaluate(rod_force)), [[0, 0, force]] * 64, atol=1e-5)
-    assert max(map(worst, solution.balance(domains=np.arange(64) % 3).values())) < 1e-6
+    for balance in solution.balance(domains=np.arange(64) % 3).values():
+        assert abs(balance.defect).max() < 1e-6 * force
 
 
 @pytest.mark.parametrize("radius", [1e-3, 5e-5])
@@ -46,13 +47,15 @@ def test_the_elastica_of_a_steel_wire(load, ends, radius):
     assert_allclose(solution.evaluate(rod_moment)[0], force * (2 * x - 0.01) * turn[2], rtol=1e-3)
 
 
-@pytest.mark.parametrize(("interpolation", "gap"), [("geodesic", 1e-9), ("projection", 1e-3)])
+@pytest.mark.parametrize(("interpolation", "gap"), [("geodesic", 0), ("projection", 1 / 12)])
 def test_the_roll_up(interpolation, gap):
     beam = rod(df.interval(64), C1=1e4, C2=2.0, interpolation=interpolation)
     beam.clamp("left")
     beam.load("R", [0, 0, 8 * np.pi], on="right")
     r = beam.solve()["r"]
-    assert np.linalg.norm(r[[32, 64]], axis=1).max() < gap
+    # Projection overstates the moment in a cell that turns by θ, by the share θ²/12.
+    gaps = gap * (4 * np.pi / 64) ** 2 * np.array([0.5, 1])
+    assert_allclose(np.linalg.norm(r[[32, 64]], axis=1), gaps, rtol=0.01, atol=1e-9)
     assert_allclose(r[:, 1].max(), 1 / (2 * np.pi), rtol=5e-3)
 
 

@@ -28,9 +28,8 @@ def run(options: argparse.Namespace) -> None:
         require_display()
     problem = make_problem(read_mesh(options.mesh), model, options)
     solution = problem.solve(uniform(problem, "--initial", options.initial))
-    print(
-        f"energy {solution._now.sign * solution.action:.9g}, after {solution.iterations} Newton steps"
-    )
+    energy = solution._now.sign * solution.action
+    print(f"energy {energy:.9g}, after {solution.iterations} Newton steps")
     for name, values in solution.items():
         print(f"{name} ranges from {values.min():.6g} to {values.max():.6g}")
     if solution.free_motions:

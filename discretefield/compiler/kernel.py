@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from .machine import Module, in_threads, lanes
+from .rewriting import simplified
 from .schedule import Share
 from .table_ir import write_table
 from .tape import Tape
@@ -48,13 +49,17 @@ class Blocks:
 
 
 def write_evaluation(
-    out: Writer, tape: Tape, layout: Layout, name: str, tabled: bool
+    out: Writer, tape: Tape, layout: Layout, name: str, tabled: bool, first: int = 0
 ) -> tuple[list[int], int]:
-    """Like `write_tape`, but the function adds up the tape's results over the layout's passes."""
+    """Like `write_tape`, but the function adds up the tape's results over the layout's passes.
+
+    It leaves alone the entries before `first`.
+    """
+    tape, first = simplified(tape), max(first, layout.inputs)
     write, (passes, width) = write_table if tabled else write_tape, layout.passes.shape
     if width == 0:
-        return write(out, tape, layout.inputs, name)
-    entries, size = write(out, tape, layout.inputs, f"{name}.pass")
+        return write(out, tape, first, name)
+    entries, size = write(out, tape, first, f"{name}.pass")
     out.data(f"{name}.nodes", layout.passes.astype(float))
     out.do(f"define internal void @{name}(ptr %work) nounwind {{")
     sums = {entry: size + i for i, entry in enumerate(dict.fromkeys(entries))}

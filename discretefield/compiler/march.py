@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 import threading
+import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,10 +13,12 @@ import numpy as np
 
 from .kernel import aligned
 from .machine import Module, lanes, threads
-from .march_ir import Cells, Solver, Text
+from .march_ir import Text
+from .march_parts import Cells, Solver
 
-# A thread is worth waiting for, at the end of each colour, if it has this many operations to do.
-_WORK_A_THREAD = 1_000_000
+# A thread is worth waiting for, at the end of each colour, if it has this many operations to do;
+# and worth starting for this many in all.
+_WORK_A_COLOUR, _WORK_A_CALL = 60_000, 10_000_000
 
 
 class Failure(NamedTuple):
@@ -29,21 +32,23 @@ class Failure(NamedTuple):
 class Timetable:
     """Vertices in batches of one colour, with the cells round each: see `Text`.
 
-    `tables` hold the vertices of each kind's cells. Vertices that follow another `leader` are one
-    with it. Neighbours must differ in colour, and should have close ranks.
+    Each kind has its cells, and their vertices with the one that advances first. Vertices that
+    follow another `leader` are one with it, and those of colour -1 stay. No vertex may read what
+    another of its colour writes. Neighbours should have close ranks.
     """
 
     def __init__(
         self,
-        tables: Sequence[np.ndarray],
+        kinds: Sequence[tuple[np.ndarray, np.ndarray]],
         leader: np.ndarray,
         colours: np.ndarray,
         rank: np.ndarray,
     ) -> None:
         count, width = len(leader), lanes()
         self.lanes, self.count = width, count
-        degrees = sum(np.bincount(leader[table].ravel(), minlength=count) for table in tables)
-        own = np.flatnonzero(leader == np.arange(count))
+        cells, turned = zip(*kinds, strict=True)
+        degrees = sum(np.bincount(leader[rows[:, 0]], minlength=count) for rows in turned)
+        own = np.flatnonzero((leader == np.arange(count)) & (colours >= 0))
         own = own[np.lexsort((rank[own], np.take(degrees, own), rank[own] // 4096, colours[own]))]
         sizes = np.bincount(colours[own])
         self.bounds = np.concatenate([[0], np.cumsum(-(-sizes // width))])
@@ -56,18 +61,17 @@ class Timetable:
         self._seat = np.zeros(count, dtype=np.int64)
         self._seat[own] = self.seats
 
-        turned = [rotations(table) for table in tables]
         keys = [leader[rows[:, 1:]] * np.int64(count) + leader[rows[:, :1]] for rows in turned]
         edges = np.unique(np.concatenate([key.ravel() for key in keys]))
         self.receivers, self.senders = np.divmod(edges, count)
         self.inbox = np.searchsorted(self.receivers, np.arange(count + 1)).astype(np.int32)
         self.slots = [
-            self._slots(rows, leader, np.searchsorted(edges, key))
-            for rows, key in zip(turned, keys, strict=True)
+            self._slots(own, rows, leader, np.searchsorted(edges, key))
+            for own, rows, key in zip(cells, turned, keys, strict=True)
         ]
 
     def _slots(
-        self, rows: np.ndarray, leader: np.ndarray, edges: np.ndarray
+        self, cells: np.ndarray, rows: np.ndarray, leader: np.ndarray, edges: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each batch's first slot, and the slots."""
         seats = self._seat[leader[rows[:, 0]]]
@@ -76,7 +80,6 @@ class Timetable:
         depth = np.empty(len(rows), dtype=np.int64)
         depth[order] = np.arange(len(rows)) - (np.cumsum(degrees) - degrees)[seats[order]]
         starts = np.concatenate([[0], np.cumsum(degrees.reshape(-1, self.lanes).max(axis=1))])
-        cells = np.arange(len(rows)) // rows.shape[1]
         entries = np.column_stack([cells, rows, leader[rows], edges]).astype(np.int32)
         slots = np.empty((starts[-1], entries.shape[1], self.lanes), dtype=np.int32)
         slot, lane = starts[seats // self.lanes] + depth, seats % self.lanes
@@ -123,6 +126,7 @@ class March:
             3 * len(kind.gradient.instructions) * len(kind.layout.passes) * starts.astype(np.int64)
             for kind, (starts, _) in pairs
         )
+        self._paces, self._calls = [0.0, 0.0], 0
         self._depths = [int(np.diff(starts).max()) for starts, _ in timetable.slots]
 
     def __call__(
@@ -131,7 +135,9 @@ class March:
         """Run the sweeps of `arrays["clocks"]`. The rest of the words are made here."""
         table, costs = self.timetable, np.asarray(self._costs)
         sweeps, colours = arrays["clocks"].shape
-        count = int(np.clip(costs[-1] * table.lanes // colours // _WORK_A_THREAD, 1, threads()))
+        work = int(costs[-1]) * table.lanes
+        most = min(work // colours // _WORK_A_COLOUR, work * sweeps // _WORK_A_CALL, threads())
+        count, began = self._threads(most), time.perf_counter()
         ends = costs[table.bounds]
         cuts = np.searchsorted(
             costs, ends[:-1] + np.outer(np.linspace(0, 1, count + 1), np.diff(ends))
@@ -165,11 +171,22 @@ class March:
         finally:
             for other in others:
                 other.join()
+        if most > 1:
+            self._paces[count > 1] = (time.perf_counter() - began) / sweeps
         phase, batch, failing, reason = min(reports[:, :4].tolist())
         if phase == 2**62:
             return None
         vertex = table.vertices[batch, (failing & -failing).bit_length() - 1]
         return Failure(phase // colours, int(vertex), reason)
+
+    def _threads(self, most: int) -> int:
+        """One or all, whichever was quicker: on a busy machine, threads wait for one another.
+
+        The results are the same to the bit.
+        """
+        self._calls += most > 1
+        together = self._paces[1] <= self._paces[0] or not self._paces[0]
+        return max(most, 1) if together != (self._calls % 32 == 4) else 1
 
 
 _YIELD = (

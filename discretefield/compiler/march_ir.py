@@ -2,87 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
-from .kernel import LONG_TAPE, Layout, write_evaluation
-from .tape import Tape
+from .march_parts import Cells, Solver, Words, write_cells
 from .vector_ir import Writer, write_inline
 
-INTEGERS = ("sweeps", "colours", "threads", "anchor_stride", "history_stride")
-POINTERS = (
-    *("clocks", "ranges", "records", "members", "state", "clock", "offsets", "inbox", "edges"),
-    *("anchors", "history", "control", "pause", "work", "report"),
-)
 # Newton's method keeps an old Jacobian for this many residuals, and then renews it every other one.
-PATIENCE, LENIENT, MOST = 4, 8, 24
+PATIENCE, LENIENT, MOST = 6, 10, 30
 NOT_FINITE, NOT_CONVERGED = 1, 2
-
-
-class Cells(NamedTuple):
-    """One kind of cell. Corner 0 advances, and the last corner is where it arrives.
-
-    The vertex arrays of the layout are the state, the clock, and then any that are constant.
-    """
-
-    layout: Layout
-    gradient: Tape  # by every corner
-    jacobian: Tape  # of corner 0's gradient by the last corner, row by row
-
-
-class Rule(NamedTuple):
-    """A tape on a vertex's registers, and the register that each output goes to."""
-
-    tape: Tape
-    targets: Sequence[int]
-
-
-class Solver(NamedTuple):
-    """What one vertex computes. The first `kept` registers are its record, which lasts."""
-
-    registers: Mapping[str, range]
-    kept: int
-    rules: Mapping[str, Rule]  # predict, judge, invert, update and finish
-
-
-class Words:
-    """The names of the words that the function takes, with their types."""
-
-    def __init__(self, kinds: Sequence[Cells]) -> None:
-        self.types = dict.fromkeys(INTEGERS, "i64") | dict.fromkeys(POINTERS, "ptr")
-        for i, kind in enumerate(kinds):
-            arrays = len(kind.layout.vertex_widths + kind.layout.row_widths) - 2
-            names = ["starts", "slots", "frames", *(f"array{j}" for j in range(arrays))]
-            self.types |= {f"{name}.{i}": "ptr" for name in names}
-            self.types |= {f"stride{j}.{i}": "i64" for j in range(len(kind.layout.row_widths))}
 
 
 class Text:
     """Writes `i64 @run(ptr words)`.
 
     A batch has one vertex a lane. Its `members` are two rows: the vertices, with ~v in a spare
-    lane, and their anchors. Each of its slots holds one cell a lane, in the rows: the cell, as
-    ~cell in a spare lane; its vertices; their leaders; and the edges from corner 0 to the others. A
-    vertex leaves its neighbours' momentum on those edges, so no two threads write to one place.
+    lane, and their anchors or where they arrive. Each of its slots holds one cell a lane, in the
+    rows: the cell, as ~cell in a spare lane; its vertices; their leaders; and the edges from corner
+    0 to the others. A vertex leaves its neighbours' momentum on those edges, so no two threads
+    write to one place.
     """
 
     def __init__(self, kinds: Sequence[Cells], solver: Solver, jumps: bool, lanes: int) -> None:
         self.kinds, self.solver, self.jumps, self.out = kinds, solver, jumps, Writer(lanes)
         self.r, self.words = solver.registers, Words(kinds)
         self.size, self.width = len(self.r["old"]), len(self.r["momentum"])
-        self.outputs: dict[tuple[str, int], list[int]] = {}
-        self.frame_sizes: list[int] = []
-        for i, kind in enumerate(kinds):
-            sizes = []
-            for name in ("gradient", "jacobian"):
-                tape = getattr(kind, name)
-                tabled = len(tape.instructions) > LONG_TAPE
-                found = write_evaluation(self.out, tape, kind.layout, f"{name}.{i}", tabled)
-                self.outputs[name, i] = found[0]
-                sizes.append(found[1])
-            # Then whether each lane is in use, and corner 0's offset.
-            self.frame_sizes.append(max(sizes) + 1 + self.size)
+        written = [write_cells(self.out, kind, i, self.width) for i, kind in enumerate(kinds)]
+        self.outputs, self.calls, sizes = zip(*written, strict=True)
+        # After the tapes' entries: whether each lane is in use, and corner 0's offset.
+        self.frame_sizes = [size + 1 + self.size for size in sizes]
         self._write_batch()
         self._write_run()
 
@@ -136,11 +84,13 @@ class Text:
         self._load_words()
         self.record = out.at(out.vector, self.w["records"], out.mul("%batch", self.solver.kept))
         self.members = out.at("i32", self.w["members"], out.mul("%batch", 2 * out.lanes))
-        self._collect()
+        if not self.solver.elsewhere:
+            self._collect()
         self._gather_vertices()
         for i in range(len(self.kinds)):
             with self._slots(i) as (frame, slot):
                 self._gather_cells(i, frame, slot)
+                self._call("before", i, frame)
         self._apply("predict")
         with out.loop("0", str(MOST), 1) as count:
             self._residual()
@@ -245,6 +195,7 @@ class Text:
         layout, n, end = kind.layout, kind.layout.corners - 1, self.frame_sizes[i] - self.size
         used = {op[1] for t in kind[1:] for op in t.instructions if op[0] == "input"}
         vertices, leaders = ([self._indices(slot, 1 + k + c) for c in range(n)] for k in (0, n))
+        vertices.append(self._indices(self.members, 1) if self.solver.elsewhere else vertices[0])
         cells, entry = self._indices(slot, 0), 0
         for a, width in enumerate(layout.vertex_widths + layout.row_widths):
             b = a - len(layout.vertex_widths)
@@ -258,9 +209,7 @@ class Text:
                             w[f"array{a - 2}.{i}"], w[f"stride{b}.{i}"], cells, j
                         )
                     elif a > 1:
-                        value = self._gathered(
-                            w[f"array{a - 2}.{i}"], width, vertices[corner % n], j
-                        )
+                        value = self._gathered(w[f"array{a - 2}.{i}"], width, vertices[corner], j)
                     elif a == 1 and corner in (0, n):
                         value = self._get(self.r["now" if corner else "then"][0])
                     elif corner == 0:
@@ -284,11 +233,11 @@ class Text:
 
     def _evaluate(self, name: str, i: int, frame: str, wanted: Sequence[int]) -> list[str]:
         """Run a tape in a frame, and name some outputs, which are zero in spare lanes."""
-        out = self.out
-        out.do(f"call void @{name}.{i}(ptr {frame})")
+        out, entries = self.out, self.outputs[i]["jacobian" if name == "jacobian" else "gradient"]
+        self._call(name, i, frame)
         marks = out.load(out.vector, frame, self.frame_sizes[i] - self.size - 1)
         used = f"<{out.lanes} x i1> " + out.let(f"fcmp oge {out.vector} {marks}, zeroinitializer")
-        values = [out.load(out.vector, frame, self.outputs[name, i][k]) for k in wanted]
+        values = [out.load(out.vector, frame, entries[k]) for k in wanted]
         return [
             out.let(f"select {used}, {out.vector} {v}, {out.vector} zeroinitializer")
             for v in values
@@ -298,9 +247,13 @@ class Text:
         for register, value in zip(registers, values, strict=True):
             self.out.accumulate(self.out.vector, value, self._place(register), 0)
 
+    def _call(self, job: str, i: int, frame: str) -> None:
+        if job in self.calls[i]:
+            self.out.do(f"call void @{self.calls[i][job]}(ptr {frame})")
+
     def _residual(self) -> None:
         out, r, m = self.out, self.r, self.width
-        for register in (*r["legendre"], *r["sizes"], *r["arriving"]):
+        for register in (*r["legendre"], *r["sizes"]):
             self._set(register, "zeroinitializer")
         for i, kind in enumerate(self.kinds):
             n = kind.layout.corners - 1
@@ -310,11 +263,9 @@ class Text:
                         offset = out.load(out.vector, frame, self.frame_sizes[i] - self.size + j)
                         value = out.let(f"fadd {out.vector} {value}, {offset}")
                     out.store(out.vector, value, frame, n * self.size + j)
-                values = self._evaluate("gradient", i, frame, [*range(m), *range(n * m, n * m + m)])
-                sizes = [
-                    out.call(f"llvm.fabs.v{out.lanes}f64", out.vector, [v]) for v in values[:m]
-                ]
-                self._add([*r["legendre"], *r["arriving"], *r["sizes"]], values + sizes)
+                values = self._evaluate("gradient", i, frame, range(m))
+                sizes = [out.call(f"llvm.fabs.v{out.lanes}f64", out.vector, [v]) for v in values]
+                self._add([*r["legendre"], *r["sizes"]], values + sizes)
 
     def _jacobian(self) -> None:
         for register in self.r["jacobian"]:
@@ -325,25 +276,38 @@ class Text:
                 self._add(self.r["jacobian"], values)
 
     def _finish(self, count: str) -> None:
-        out, w, r, m = self.out, self.w, self.r, self.width
-        self._apply("finish")
-        with out.when(out.let(f"icmp sge i64 {count}, {PATIENCE}")):
-            self._set(r["stale"][0], out.constant(1.0))
-        for i, kind in enumerate(self.kinds):
-            n, entries = kind.layout.corners - 1, self.outputs["gradient", i]
-            with self._slots(i) as (frame, slot), self._used_lanes(slot) as (lane, _):
-                own = out.at("double", frame, lane)
-                for corner in range(1, n):
-                    edge = out.index(slot, out.add(lane, (2 * n + corner) * out.lanes))
-                    place = out.at("double", w["edges"], out.mul(edge, m))
-                    for j in range(m):
-                        value = out.load("double", own, entries[corner * m + j] * out.lanes)
-                        out.accumulate("double", value, place, j)
+        out, w, r = self.out, self.w, self.r
+        if not self.solver.elsewhere:
+            self._hand_on()
+            with out.when(out.let(f"icmp sge i64 {count}, {PATIENCE}")):
+                self._set(r["stale"][0], out.constant(1.0))
         history = out.at("double", w["history"], out.mul("%sweep", w["history_stride"]))
         with self._used_lanes(self.members) as (lane, vertex):
+            if self.solver.elsewhere:
+                vertex = out.index(self.members, out.add(lane, out.lanes))
             own = out.at("double", self._place(r["new"][0]), lane)
             out.store("double", "%now", w["clock"], vertex)
             for array in (w["state"], history):
                 place = out.at("double", array, out.mul(vertex, self.size))
                 for j in range(self.size):
                     out.store("double", out.load("double", own, j * out.lanes), place, j)
+
+    def _hand_on(self) -> None:
+        """Give the new cells' momenta to the new vertex, and leave the neighbours' on the edges."""
+        out, m = self.out, self.width
+        for register in self.r["arriving"]:
+            self._set(register, "zeroinitializer")
+        for i, kind in enumerate(self.kinds):
+            n, entries = kind.layout.corners - 1, self.outputs[i]["gradient"]
+            with self._slots(i) as (frame, slot):
+                last = range(n * m, n * m + m)
+                self._add(self.r["arriving"], self._evaluate("after", i, frame, last))
+                with self._used_lanes(slot) as (lane, _):
+                    own = out.at("double", frame, lane)
+                    for corner in range(1, n):
+                        edge = out.index(slot, out.add(lane, (2 * n + corner) * out.lanes))
+                        place = out.at("double", self.w["edges"], out.mul(edge, m))
+                        for j in range(m):
+                            value = out.load("double", own, entries[corner * m + j] * out.lanes)
+                            out.accumulate("double", value, place, j)
+        self._apply("finish")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DensityError
+from .functions_ir import library_function
+from .rewriting import simplified
 from .tape import Tape, operands
 
 # LLVM's time grows faster than a function's length, so a long tape is cut into pieces.
@@ -131,24 +134,32 @@ class Writer:
         return "\n".join([*self._declarations, *self.lines])
 
 
-def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[int], int]:
+def write_tape(
+    out: Writer, tape: Tape, inputs: int, name: str, stages: Sequence[int] = ()
+) -> tuple[list[int], int]:
     """Define `void @name(ptr work)`, which runs a tape on a work array of vectors.
 
     Input i is read from entry i. Returns the entry of each output, and the length of the array.
+    With the places where later `stages` begin, there is a function `name.stage0`, ... for each.
+    What the first stage leaves in the array lasts, so the others can be run again.
     """
     instructions = tape.instructions
     length = _PIECE if len(instructions) <= 4 * _PIECE else min(_PIECE, _SHORT_PIECE)
     entry = {i: op[1] for i, op in enumerate(instructions) if op[0] == "input"}
-    last_read = {v: i // length for i, op in enumerate(instructions) for v in operands(op)}
+    starts = sorted({*range(0, len(instructions), length), *stages})
+    stops, lasting = [*starts[1:], len(instructions)], stages[0] if stages else 0
+    last_read = {
+        v: bisect_right(starts, i) - 1 for i, op in enumerate(instructions) for v in operands(op)
+    }
     outputs = set(tape.outputs)
-    pieces = range(-(-len(instructions) // length))
+    pieces = range(len(starts))
     free: list[int] = []
     expiring: dict[int, list[int]] = {}
     size = inputs
     for piece in pieces:
         out.do(f"define internal void @{name}.{piece}(ptr noalias %work) noinline nounwind {{")
         local: dict[int, str] = {}
-        for i in range(piece * length, min((piece + 1) * length, len(instructions))):
+        for i in range(starts[piece], stops[piece]):
             op = instructions[i]
             if op[0] == "input" or (op[0] == "const" and i not in outputs):
                 continue
@@ -161,20 +172,24 @@ def write_tape(out: Writer, tape: Tape, inputs: int, name: str) -> tuple[list[in
             if i in outputs or last_read.get(i, piece) > piece:
                 entry[i], size = (free.pop(), size) if free else (size, size + 1)
                 out.store(out.vector, local[i], "%work", entry[i])
-                if i not in outputs:
+                if i not in outputs and i >= lasting:
                     expiring.setdefault(last_read[i], []).append(entry[i])
         free += expiring.pop(piece, [])
         out.do("ret void\n}")
-    out.do(f"define internal void @{name}(ptr %work) nounwind {{")
-    for piece in pieces:
-        out.do(f"call void @{name}.{piece}(ptr %work)")
-    out.do("ret void\n}")
+    for stage in range(len(stages) + 1):
+        own = f"{name}.stage{stage}" if stages else name
+        out.do(f"define internal void @{own}(ptr %work) nounwind {{")
+        for piece in pieces:
+            if bisect_right(stages, starts[piece]) == stage:
+                out.do(f"call void @{name}.{piece}(ptr %work)")
+        out.do("ret void\n}")
     return [entry[v] for v in tape.outputs], size
 
 
 def write_inline(out: Writer, tape: Tape, read: Callable[[int], str]) -> list[str]:
     """Write a short tape in place, with `read` for its inputs, and name its outputs."""
     names: list[str] = []
+    tape = simplified(tape)
     for op in tape.instructions:
         values = [names[v] for v in operands(op)]
         names.append(read(op[1]) if op[0] == "input" else operation(out, op, values))
@@ -216,8 +231,4 @@ def operation(out: Writer, instruction: tuple[Any, ...], values: list[str]) -> s
         return out.call(f"llvm.{_INTRINSICS[name]}.v{out.lanes}f64", vector, values)
     if name not in _LIBM:
         raise DensityError(f"The operation {name} has no machine code. Write it another way.")
-    by_lane = [
-        [out.let(f"extractelement {vector} {value}, i32 {lane}") for value in values]
-        for lane in range(out.lanes)
-    ]
-    return out.pack([out.call(_LIBM[name], "double", scalars) for scalars in by_lane])
+    return library_function(out, _LIBM[name], values)

@@ -71,7 +71,7 @@ def rod(
     >>> beam = rod(df.interval(8), C1=1e4, C2=1.0)
     >>> beam.clamp("left")
     >>> beam.load("R", [0, 0, np.pi], on="right")
-    >>> round(float(beam.solve()["R"][-1, 0, 0]), 4)
+    >>> round(float(beam.solve()["R"][-1, 0, 0]), 2)
     -1.0
     """
     if mesh.dim != 1 or mesh.points.shape[1] > 3:

@@ -126,6 +126,12 @@ class Evolution:
         frame = Frame(time, integrator.state(flat.state), integrator.momentum(flat), guess)
         if not (finite := np.isfinite(frame.momentum + guess).all(axis=1)).all():
             raise integrator.error(flat.steps, int(np.argmin(finite)), "a value is NaN or infinite")
+        # A derivative can be finite where its density is not, as that of a logarithm is.
+        for term in self.now.action.given(t=time).terms:
+            values = np.empty(len(term.group))
+            if not term.run("value", "rows", frame.state, values):
+                vertex = term.group._ascending[np.argmin(np.isfinite(values)), 0]
+                raise integrator.error(flat.steps, vertex, "the density is NaN or infinite")
         if fault := self.now.bundle.suitability.fault(frame.state):
             raise ConvergenceError(f"At step {flat.steps}, t = {time:.6g}: {fault} Or lower dt.")
         self.frames[len(self.frames) if self.keep else 1 :] = [frame]

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..compiler.kernel import aligned
-from ..compiler.march import March, Timetable
+from ..compiler.march import March, Timetable, rotations
 from ..compiler.march_ir import NOT_FINITE
 from ..errors import ConvergenceError, numbers
 from ..variational.action import Bundle
@@ -68,7 +68,8 @@ class Integrator:
         key = [term.kernels for term in tents], jumps, self.leader.tobytes(), colours.tobytes()
         if _COMPILED.get(bundle, [None])[0] != key:
             tables = [terms[0].group._ascending for terms in groups]
-            timetable = Timetable(tables, self.leader, colours, bundle.mesh._rank)
+            turned = [(np.arange(t.size) // t.shape[1], rotations(t)) for t in tables]
+            timetable = Timetable(turned, self.leader, colours, bundle.mesh._rank)
             kinds = [merged(terms) for terms in groups]
             _COMPILED[bundle] = key, March(kinds, vertex_solver(self.fibre), jumps, timetable)
         self._march = _COMPILED[bundle][1]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..errors import numbers
+from ..errors import DensityError, numbers
 from ..variational.action import Action
 from ..variational.admissible import Admissible
 from ..variational.constraints import Constraints, combined
 from ..variational.motions import Motions
-from .gauge import Gauge
+from .gauge import Frame, Gauge
 from .linear import Linearization, Strategy
 from .search import Path, Point
 
@@ -85,9 +87,38 @@ class Landscape:
             with np.errstate(over="ignore", invalid="ignore"):
                 q = self.fibre.retract(point.q, length * step)
                 restored = q if across is None else self._restored(q, across)
-                return None if restored is None else self.at(restored)
+                reached = None if restored is None else self.at(restored)
+                return reached and self._relaxed(reached, point)
 
         return at
+
+    def _relaxed(self, point: Point, start: Point) -> Point:
+        """A point with its Euclidean fields in balance with its unit vectors and rotations.
+
+        A straight step stretches a slender body that should only turn. With the rotations held,
+        one linear solve takes that out again.
+        """
+        fibre, rise = self.fibre, point.survey.action - start.survey.action
+        mixed = 0 < len(fibre.curved) < len(fibre.fields)
+        if not mixed or self.constraints or not (self._strategy.direct or rise > 0):
+            return point
+        if self.error(point)[1] < 1e-6:
+            return point
+        basis, strategy = self.admissible.basis(point.q), copy(self._strategy)
+        for field in fibre.curved:
+            basis.free[:, field.reduced] = False
+        nothing = sp.csr_array((point.survey.residual.size, 0))
+        strategy.shift, strategy.definite = 0.0, True
+        try:
+            hessian = self.action.hessian(point.q, by_block=True)
+        except DensityError:
+            return point
+        linear = Linearization(strategy, point.q, hessian, basis, Frame(nothing, nothing, []))
+        step = linear.step(self.residual(point), 1e-4)
+        better = self.at(fibre.retract(point.q, step)) if linear.shift < 1e-9 else None
+        if better is None or better.survey.action > point.survey.action + point.survey.action_noise:
+            return point
+        return better
 
     def _restored(self, q: np.ndarray, across: np.ndarray) -> np.ndarray | None:
         """A state brought to the targets along given variations, by Newton's method."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiler.algebra import select
 from ..compiler.derivatives import inlined
-from ..compiler.march_ir import Rule, Solver
+from ..compiler.march_parts import Rule, Solver
 from ..compiler.tape import record
 from ..compiler.traced import column, symbols, traced
 from ..variational.action import EPSILON
@@ -30,14 +30,30 @@ def vertex_solver(fibre: Fibre) -> Solver:
     w, fields = fibre.width, len(fibre.fields)
     kept = {"momentum": w, "velocity": w, "previous": w, "inverse": w * w, "stale": 1}
     kept |= {"free": w * w, "whole": fields, "mass": fields, "noise": fields, "step": 1}
-    sizes = kept | dict.fromkeys(("old", "new", "anchor"), fibre.size) | {"jacobian": w * w}
+    return _solver(fibre, kept, _Vertex)
+
+
+def lattice_solver(fibre: Fibre) -> Solver:
+    """The same for a vertex that arrives at another, where every iteration has a new Jacobian.
+
+    A record holds an extra `momentum`, and masks of the components that the vertex `has` and that
+    its image `gets`.
+    """
+    kept = dict.fromkeys(("momentum", "has", "gets"), fibre.width) | {"step": 1, "stale": 1}
+    return _solver(fibre, kept, _LatticeVertex)._replace(elsewhere=True)
+
+
+def _solver(fibre: Fibre, kept: dict[str, int], kind: type[_Vertex]) -> Solver:
+    w = fibre.width
+    sizes = kept | dict.fromkeys(("old", "new", "anchor"), fibre.size)
+    sizes |= {"jacobian": w * w, "inverse": w * w, "floor": len(fibre.fields)}
     sizes |= dict.fromkeys(("moved", "legendre", "sizes", "arriving"), w)
     sizes |= dict.fromkeys(("then", "now", "close", "near", "finite"), 1)
     ends = np.cumsum(list(sizes.values())).tolist()
     registers = {name: range(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)}
     values = {name: symbols(name, (size,)) for name, size in sizes.items()}
-    inputs, vertex, rules = ca.vertcat(*map(column, values.values())), _Vertex(fibre, values), {}
-    for name in ("predict", "judge", "invert", "update", "finish"):
+    inputs, vertex, rules = ca.vertcat(*map(column, values.values())), kind(fibre, values), {}
+    for name in kind.rules:
         results = getattr(vertex, name)()
         tape = record(inputs, ca.vertcat(*map(column, results.values())))
         rules[name] = Rule(tape, [i for target in results for i in registers[target]])
@@ -45,10 +61,12 @@ def vertex_solver(fibre: Fibre) -> Solver:
 
 
 class _Vertex:
+    rules: tuple[str, ...] = ("predict", "judge", "invert", "update", "finish")
+
     def __init__(self, fibre: Fibre, values: Mapping[str, Any]) -> None:
         self.fibre, self.v = fibre, values
         self.rise = (values["now"][0] - values["then"][0]) * values["step"][0]
-        self.leaving, self.arriving = (self._projector(values[name]) for name in ("old", "new"))
+        self.leaving, self.arriving = self._projectors()
         self.residual = (values["momentum"] + values["legendre"]) @ self.leaving
 
     def predict(self) -> dict[str, Any]:
@@ -58,18 +76,23 @@ class _Vertex:
         for i, field in enumerate(self.fibre):
             if not field.curved:
                 parts[i] = self._free(field) @ parts[i] + v["anchor"][field.stored]
-        return {"moved": moved, "new": np.concatenate(parts)}
+        new = np.concatenate(parts)
+        floor = EPSILON * self._extents(new) * v["mass"] * (1 / self.rise) + v["noise"] * self.rise
+        return {"moved": moved, "new": new, "floor": floor}
+
+    def _extents(self, new: Any) -> Any:
+        sizes = abs(self.v["old"]) + abs(new)
+        return traced([np.sum(sizes[field.stored]) + 6 * field.curved for field in self.fibre])
 
     def judge(self) -> dict[str, Any]:
         v, close, near = self.v, 1.0, 1.0
         for i, field in enumerate(self.fibre):
             error = np.sum(abs(self.residual[field.tangent]))
             size = np.sum((abs(v["momentum"]) + v["sizes"])[field.tangent])
-            extent = np.sum((abs(v["old"]) + abs(v["new"]))[field.stored]) + 6 * field.curved
-            floor = EPSILON * extent * v["mass"][i] / self.rise + v["noise"][i] * self.rise
+            floor = v["floor"][i]
             close = close * (error <= _CLOSE * size + floor)
             near = near * (error <= _NEAR * size + 1e3 * floor)
-        finite = np.sum(v["sizes"] + abs(v["arriving"])) < 1e290
+        finite = np.sum(v["sizes"]) + np.sum(abs(v["new"])) < 1e290
         spare = v["step"][0] == 0
         tests = {"close": close * finite, "near": near * finite, "finite": finite}
         return {name: spare + passed for name, passed in tests.items()}
@@ -97,11 +120,18 @@ class _Vertex:
     def _free(self, field: Field) -> Any:
         return self.v["free"].reshape(self.fibre.width, -1)[field.tangent, field.tangent]
 
-    def _projector(self, q: Any) -> Any:
+    def _whole(self, i: int, field: Field) -> Any:
+        return self.v["whole"][i]
+
+    def _projectors(self) -> list[Any]:
+        free = self.v["free"].reshape(self.fibre.width, -1)
+        return [self._projector(self.v[name], free) for name in ("old", "new")]
+
+    def _projector(self, q: Any, free: Any) -> Any:
         """From any vector to an admissible variation at a state."""
         result = traced(np.zeros((self.fibre.width,) * 2))
         for field in self.fibre:
-            columns = self._free(field).T.reshape(-1, *field.space.tangent_shape)
+            columns = free[field.tangent, field.tangent].T.reshape(-1, *field.space.tangent_shape)
             tangents = [np.ravel(field.space.tangent(field.points(q), c)) for c in columns]
             result[field.tangent, field.tangent] = np.stack(tangents, axis=1)
         return result
@@ -113,10 +143,49 @@ class _Vertex:
             if field.curved:
                 retract = inlined(space.retract, space.shape, space.tangent_shape)
                 moved = np.ravel(retract(field.points(q), field.vectors(step)))
-                parts.append(select(self.v["whole"][i], held[field.stored], moved))
+                parts.append(select(self._whole(i, field), held[field.stored], moved))
             else:
                 parts.append(q[field.stored] + step[field.tangent])
         return parts
+
+
+class _LatticeVertex(_Vertex):
+    rules = ("predict", "judge", "invert", "update")
+
+    def predict(self) -> dict[str, Any]:
+        v, parts = self.v, []
+        for field in self.fibre:
+            wanted = v["gets"][field.tangent][: 1 if field.curved else None]
+            parts.append(select(wanted, v["old"][field.stored], v["anchor"][field.stored]))
+        # No residual passes before a Jacobian has shown that the Lagrangian is regular.
+        floor = np.full(len(parts), -1e300)
+        return {"new": np.concatenate(parts), "floor": floor, "moved": np.zeros(self.fibre.width)}
+
+    def invert(self) -> dict[str, Any]:
+        v, width = self.v, self.fibre.width
+        jacobian = self.leaving.T @ v["jacobian"].reshape(width, width) @ self.arriving
+        extents = self._extents(v["new"]).repeat([field.width for field in self.fibre])
+        noise = EPSILON * abs(jacobian) @ extents
+        floor = [np.sum(noise[field.tangent]) for field in self.fibre]
+        # Each row that is no equation is paired with a column that is no unknown.
+        rows, columns = 1 - v["has"], 1 - v["gets"]
+        idle = np.outer(rows, columns) * (np.cumsum(rows)[:, None] == np.cumsum(columns))
+        normals = [np.eye(width) * mask for mask in (v["has"], v["gets"])]
+        idle = idle + (normals[0] - self.leaving).T @ (normals[1] - self.arriving)
+        sizes = np.sum(abs(jacobian), axis=1)
+        for field in self.fibre.curved:
+            sizes[field.tangent] = np.sum(sizes[field.tangent])
+        scales = 1 / select(rows, 1.0, sizes)
+        inverse = _pivoted_inverse(jacobian * scales[:, None] + idle) * scales
+        return {"inverse": inverse, "floor": floor}
+
+    def _projectors(self) -> list[Any]:
+        ends = (("old", "has"), ("new", "gets"))
+        unit = np.eye(self.fibre.width)
+        return [self._projector(self.v[q], unit * self.v[mask]) for q, mask in ends]
+
+    def _whole(self, i: int, field: Field) -> Any:
+        return 1 - self.v["gets"][field.tangent.start]
 
 
 def _inverse(matrix: Any) -> Any:
@@ -130,3 +199,18 @@ def _inverse(matrix: Any) -> Any:
                 factor, rows[j, i] = rows[j, i], 0.0
                 rows[j] = rows[j] - factor * rows[i]
     return rows
+
+
+def _pivoted_inverse(matrix: Any) -> Any:
+    """The same with exchanges of rows, and NaN where a pivot is only rounding error."""
+    order = len(matrix)
+    rows, sizes = traced(np.hstack([matrix, np.eye(order)])), np.sum(abs(matrix), axis=0)
+    for i in range(order):
+        for j in range(i + 1, order):
+            larger = abs(rows[j, i]) > abs(rows[i, i])
+            rows[i], rows[j] = select(larger, rows[j], rows[i]), select(larger, rows[i], rows[j])
+        rows[i] = rows[i] * (1 / (rows[i, i] * (abs(rows[i, i]) > 1e-13 * sizes[i])))
+        for j in range(order):
+            if j != i:
+                rows[j] = rows[j] - rows[j, i] * rows[i]
+    return rows[:, order:]

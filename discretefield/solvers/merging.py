@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from ..compiler.kernel import Layout
-from ..compiler.march_ir import Cells
+from ..compiler.march_parts import Cells
 from ..compiler.tape import record
 from ..compiler.traced import column
 from ..variational.term import BoundTerm

@@ -27,23 +27,32 @@ class Spectrum:
         self.axes, self._stiffness = axes, action.hessian(q, by_block=True)
         self._transposed, self._signs = axes.T, signs
         lowest, highest = self._extremes()
-        # The frequency at which a vertex swings when its neighbours move with it.
-        count, width = len(q), action.fibre.width
-        sums = (self._stiffness @ np.tile(np.eye(width), (count, 1))).reshape(count, width, width)
-        local = abs(axes.T @ block_diagonal((sums + sums.mT) / 2) @ axes).sum(axis=1).max()
+        margin = 1.0 if colours == 2 else 0.8 if action.quadratic else 0.5
+        fastest = np.sqrt(max(-lowest, highest))
+        local = self._local(len(q), action.fibre.width, (fastest / (2 * margin)) ** 2)
         if (signs > 0).all() and -lowest > 100 * max(highest, local):
             raise DensityError(
                 "The finest ripples on this mesh would grow fastest, so the motion is ill posed. A "
                 "density with dt is a Lagrangian: subtract the potential energy from the kinetic."
             )
         # Leapfrog's limit is 2/ω. Two colours on a line reach twice that, but not twice `local`'s.
-        margin = 1.0 if colours == 2 else 0.8 if action.quadratic else 0.5
-        fastest = np.sqrt(max(-lowest, highest))
         rate = max(fastest / (2 * margin), min(np.sqrt(local), fastest))
         self.step = 1 / float(rate) if rate else np.inf
 
     def times(self, amounts: np.ndarray) -> np.ndarray:
         return self._transposed @ (self._stiffness @ (self.axes @ amounts))
+
+    def _local(self, count: int, width: int, least: float) -> float:
+        """The highest squared frequency at which a vertex swings when its neighbours move with it.
+
+        Below `least`, it is only a bound.
+        """
+        sums = (self._stiffness @ np.tile(np.eye(width), (count, 1))).reshape(count, width, width)
+        reduced, dim = self._transposed @ block_diagonal(sums) @ self.axes, self.axes.shape[1] // count
+        blocks = (reduced @ np.tile(np.eye(dim), (count, 1))).reshape(count, dim, dim)
+        bounds = abs(blocks).sum(axis=2).max(axis=1)
+        bounds[bounds > least] = abs(np.linalg.eigvals(blocks[bounds > least])).max(axis=1)
+        return float(bounds.max())
 
     def _extremes(self) -> tuple[float, float]:
         """The least and greatest eigenvalues, by Lanczos's method."""

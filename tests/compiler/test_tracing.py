@@ -8,6 +8,9 @@ from samples import SCALAR, dirichlet
 
 import discretefield as df
 from discretefield.compiler import kernel, vector_ir
+from discretefield.compiler.kernel import Kernel, Layout
+from discretefield.compiler.schedule import Share
+from discretefield.compiler.tape import Tape
 
 A = np.array([[2.0, 0.3, -0.1], [0.4, 1.5, 0.2], [-0.3, 0.1, 1.0]])
 
@@ -184,3 +187,19 @@ def test_other_vector_widths_and_long_tapes(monkeypatch, lanes, piece, few):
     monkeypatch.setattr(kernel, "lanes", lambda: lanes)
     monkeypatch.setattr(vector_ir, "_PIECE", piece)
     np.testing.assert_allclose(assembled(), expected, rtol=1e-10, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["log", "exp", "sin", "cos", "pow"])
+def test_vector_functions_agree_with_numpy_to_a_few_roundings(name):
+    random = np.random.default_rng(0)
+    special = [0, 1, -1, np.inf, -np.inf, np.nan, 5e-324, 1e308, np.pi, 709.7, -745]
+    wide = 10 ** random.uniform(-320, 308, 3000)
+    x = random.permutation([*special, *wide, *random.normal(1, 0.3, 3000), *range(-999, 999)])
+    arrays = [x, random.uniform(-3, 3, len(x))][: 1 + (name == "pow")]
+    steps = [*(("input", i) for i in range(len(arrays))), (name, *range(len(arrays)))]
+    layout = Layout(1, (len(arrays),), (), np.zeros((1, 0)))
+    rows, out = np.arange(len(x), dtype=np.int32), np.empty(len(x))
+    kernel = Kernel(Tape(steps, [len(arrays)]), layout, "rows")
+    kernel([Share(rows, rows[:, None])], [np.column_stack(arrays)], [], out)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(out, getattr(np, name)(*arrays), rtol=7e-16)

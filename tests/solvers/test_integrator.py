@@ -76,7 +76,8 @@ def test_a_free_solid_in_any_units(size, young, density):
 
 
 def test_threads_and_frames_leave_the_run_alone(monkeypatch):
-    monkeypatch.setattr(march, "_WORK_A_THREAD", 1)
+    monkeypatch.setattr(march, "_WORK_A_COLOUR", 1)
+    monkeypatch.setattr(march, "_WORK_A_CALL", 1)
     problem, ends = df.models.sine_gordon(jittered(12)), []
     for threads, frames in (("1", 2), ("2", 17), ("3", 300)):
         monkeypatch.setenv("DISCRETEFIELD_THREADS", threads)
@@ -171,7 +172,7 @@ def test_other_failures_say_where_and_keep_the_frames():
         problem.evolve({}, {"u": 1.0}, until=2.0)
     assert 0.9 < caught.value.trajectory.times[-1] <= 1
     fields = dict.fromkeys("uv", df.Euclidean())
-    with pytest.raises(df.ConvergenceError, match="singular at vertex 0.*'v' has no inertia"):
+    with pytest.raises(df.ConvergenceError, match=r"singular at vertex 0.*'v' has no inertia"):
         df.Problem(df.interval(3), fields, lambda u, v: df.dt(u) ** 2 - v * v).evolve(until=1.0)
     with pytest.raises(df.DensityError, match="ill posed"):
         df.Problem(jittered(5), SCALAR, lambda u: df.dt(u) ** 2 + np.sum(df.grad(u) ** 2)).evolve(
@@ -179,5 +180,5 @@ def test_other_failures_say_where_and_keep_the_frames():
         )
     with pytest.raises(df.DensityError, match="no inertia"):
         df.models.poisson(df.interval(3)).evolve(until=1.0)
-    with pytest.raises(df.DiscreteFieldError, match="limit.*units"):
+    with pytest.raises(df.DiscreteFieldError, match=r"limit.*units"):
         df.models.wave(df.interval(3), speed=3e8).evolve(until=1e3)
