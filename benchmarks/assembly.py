@@ -1,11 +1,14 @@
-"""The neo-Hookean residual and Hessian on 196,608 tetrahedra, beside JAX and FElupe."""
+"""The neo-Hookean residual and Hessian on 196,608 tetrahedra, beside JAX, FElupe and NGSolve."""
 
 from typing import Any
 
 import felupe
 import jax.numpy as jnp
+import ngsolve
 import numpy as np
+import scipy.sparse as sp
 from jax_peer import assemblers
+from ngsolve_peer import neo_hookean, ngsolve_mesh
 from timing import best, compare
 
 import discretefield as df
@@ -39,17 +42,41 @@ def with_felupe(mesh: df.Mesh, u: np.ndarray) -> tuple[Any, Any]:
     return lambda: solid.assemble.vector(field).toarray(), lambda: solid.assemble.matrix(field)
 
 
+def with_ngsolve(mesh: df.Mesh, u: np.ndarray) -> tuple[Any, Any]:
+    """Its unknowns go component by component."""
+    form, field = neo_hookean(ngsolve_mesh(mesh.points, mesh.cells, mesh.boundary().cells), MU, LAM)
+    field.vec.FV().NumPy()[:], result = u.T.ravel(), field.vec.CreateVector()
+
+    def residual() -> np.ndarray:
+        with ngsolve.TaskManager():
+            form.Apply(field.vec, result)
+        return result.FV().NumPy().reshape(3, -1).T
+
+    def hessian() -> sp.csr_array:
+        with ngsolve.TaskManager():
+            form.AssembleLinearization(field.vec)
+        return sp.csr_array(form.mat.CSR())
+
+    return residual, hessian
+
+
 def main() -> None:
     mesh = df.box(32)
     u = 0.05 * np.sin(3 * mesh.points[:, ::-1] + mesh.points)
     problem = df.Problem(mesh, {"u": df.Euclidean(3)}, strain_energy, {"mu": MU, "lam": LAM})
     ours = lambda: problem.residual({"u": u})["u"], lambda: problem.hessian({"u": u})
-    peers = {"JAX": with_jax(mesh, u), "FElupe": with_felupe(mesh, u)}
+    peers = {
+        "JAX": with_jax(mesh, u),
+        "FElupe": with_felupe(mesh, u),
+        "NGSolve": with_ngsolve(mesh, u),
+    }
+    order = np.arange(u.size).reshape(3, -1).T.ravel()
     for i, work in enumerate(["residual", "Hessian"]):
         seconds, answer = best(ours[i])
         times = {}
         for name, calls in peers.items():
             times[name], theirs = best(calls[i])
+            theirs = theirs[order][:, order] if (name, work) == ("NGSolve", "Hessian") else theirs
             assert abs(theirs.reshape(answer.shape) - answer).max() < 1e-10 * abs(answer).max()
         compare(f"neo-Hookean {work}", seconds, times)
 

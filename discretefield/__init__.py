@@ -13,23 +13,34 @@ from .mesh.groups import Group
 from .mesh.mesh import Mesh
 from .mesh.read import read_mesh
 from .problem.balance import Balance
+from .problem.lattice import LatticeProblem
 from .problem.problem import Problem
 from .problem.solution import Solution
 from .problem.trajectory import Trajectory
+from .topology.chains import Chain, Cochain
+from .topology.complex import Complex
+from .topology.flow import Flow
+from .topology.lattices import cfk_complex, cubic_complex
 from .variational.parameters import per_cell, per_vertex
 from .variational.quadrature import Quadrature
 from .variational.symmetry import Symmetry
+from .viz.chains import plot_chains
 
 __version__ = "0.1.0"
 
 __all__ = [
     "SO3",
     "Balance",
+    "Chain",
+    "Cochain",
+    "Complex",
     "ConvergenceError",
     "DensityError",
     "DiscreteFieldError",
     "Euclidean",
+    "Flow",
     "Group",
+    "LatticeProblem",
     "Manifold",
     "Mesh",
     "MeshError",
@@ -42,6 +53,8 @@ __all__ = [
     "angular_gradient",
     "angular_velocity",
     "box",
+    "cfk_complex",
+    "cubic_complex",
     "curl",
     "det",
     "div",
@@ -54,6 +67,7 @@ __all__ = [
     "models",
     "per_cell",
     "per_vertex",
+    "plot_chains",
     "read_mesh",
     "rectangle",
     "vee",

@@ -91,3 +91,12 @@ def order(errors):
 
 def worst(balance):
     return np.max(abs(balance.defect) / balance.scale)
+
+
+def polygons(faces):
+    sides = [(a, b, i) for i, f in enumerate(faces) for a, b in zip(f, [*f[1:], f[0]], strict=True)]
+    edges = sorted({(min(a, b), max(a, b)) for a, b, _ in sides})
+    unit, upper = np.eye(np.max(edges) + 1), np.zeros((len(edges), len(faces)))
+    for a, b, i in sides:
+        upper[edges.index((min(a, b), max(a, b))), i] = np.sign(b - a)
+    return df.Complex([np.transpose([unit[b] - unit[a] for a, b in edges]), upper])

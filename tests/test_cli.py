@@ -82,6 +82,9 @@ def test_errors_are_one_message(capsys, arguments, words):
 
 # What each demo must print: closed forms, or the loads that it applies.
 PRINTED = {
+    "holes": "Betti numbers (1, ",
+    "kink_from_a_band": "e-02 of the exact kink",
+    "spin_lattice": "3 symmetries",
     "bracket": "the clamp exerts 2000 N and -239.9",
     "director_field": "a ratio of -1.000000000",
     "hyperbolic_plane": "3 symmetries",

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import ConvergenceError, DiscreteFieldError
 from ..mesh.atomic import check_target
-from ..mesh.read import read_mesh
 from ..mesh.series import SERIES_SUFFIXES
 from ..mesh.write import in_space
 from ..problem.problem import Problem
 from ..problem.terminal import table
 from ..viz.render import IMAGE_SUFFIXES, require_display
 from .setting import DYNAMIC_MODELS, add_arguments, chosen_model, make_problem, uniform, warped
+from .source import source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
         require_display('gif="run.gif", or --gif FILE')
     if options.until is None and not options.resume:
         raise DiscreteFieldError("Say when to stop, with --until TIME.")
-    mesh = read_mesh(options.mesh)
+    mesh = source(options)
     problem = make_problem(mesh, model, options)
     initial: Any = uniform(problem, "--initial", options.initial)
     if options.release:

@@ -18,6 +18,7 @@ from ..mesh.groups import regions
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
 from ..variational.parameters import per_cell
+from .source import add_source
 
 
 class Model(NamedTuple):
@@ -55,7 +56,7 @@ DYNAMIC_MODELS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -> None:
-    parser.add_argument("mesh", metavar="MESH", help="a mesh file")
+    add_source(parser)
     parser.add_argument("--model", required=True, help="one of " + ", ".join(known))
     repeated: dict[str, Any] = {"action": "append", "default": []}
     parser.add_argument(

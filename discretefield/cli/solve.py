@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 
 from ..mesh.atomic import check_target
-from ..mesh.read import read_mesh
 from ..mesh.write import RESULT_SUFFIXES
 from ..problem.terminal import printable
 from ..viz.render import IMAGE_SUFFIXES, require_display
 from .setting import MODELS, add_arguments, chosen_model, make_problem, supports, uniform, warped
+from .source import source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def run(options: argparse.Namespace) -> None:
             check_target(path, suffixes)
     if options.show:
         require_display()
-    problem = make_problem(read_mesh(options.mesh), model, options)
+    problem = make_problem(source(options), model, options)
     solution = problem.solve(uniform(problem, "--initial", options.initial))
     energy = solution._now.sign * solution.action
     print(f"energy {energy:.9g}, after {solution.iterations} Newton steps")

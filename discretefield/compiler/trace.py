@@ -42,7 +42,9 @@ def arguments(function: Any, known: Collection[str], what: str) -> list[str]:
     return names
 
 
-def call(function: Callable[..., Any], values: Mapping[str, Any], jet: Jet, what: str) -> Any:
+def call(
+    function: Callable[..., Any], values: Mapping[str, Any], jet: Jet | None, what: str
+) -> Any:
     """Call a function on traced values, with `grad` working on `jet`."""
 
     def attempt() -> Any:

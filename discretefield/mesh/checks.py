@@ -55,7 +55,7 @@ def checked_table(table: Any, vertices: int, what: str) -> np.ndarray:
     return array.astype(np.intp)
 
 
-def checked_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def checked_volumes(points: np.ndarray, cells: np.ndarray, distinct: bool = False) -> np.ndarray:
     """The volumes of cells that are finite, distinct and not flat."""
     if len(cells) == 0 or cells.shape[1] < 2:
         raise MeshError("The mesh has no cells: it needs lines, triangles or tetrahedra.")
@@ -78,6 +78,8 @@ def checked_volumes(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
             f"{', '.join(map(numbers, points[cells[cell]]))}, enclose no volume. Remesh, or remove "
             f"the degenerate cells ({flat.sum()} in all)."
         )
+    if distinct:
+        return volumes
     ascending = np.sort(cells, axis=1)
     if not np.diff(np.sort(row_keys(ascending))).all():
         first, inverse = unique_rows(ascending)

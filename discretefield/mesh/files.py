@@ -1,122 +1,95 @@
-"""Reading files through meshio, which is kept from hanging, exiting and misreading."""
+"""Which format a file has, and what any failure to read it means."""
 
 from __future__ import annotations
 
-import io
-import mmap
+import importlib
 import re
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from meshio._helpers import extension_to_filetypes, reader_map
 
-from ..errors import MeshError
-from .convert import Marked
-from .gmsh_header import read_header
-from .markers import marked_groups
+from ..errors import MeshError, choices
+from .contents import Contents
+from .formats.scanning import load
 
-MAX_BYTES = 8 * 2**30
-
-# By format: a pattern, how often it may occur, and why meshio would hang or misread otherwise.
-_DATA_LINE = rb"(?m)^[ \t]*\d"
-_GUARDS = {
-    "ply": [(rb"end_header", range(1, 99), "it is truncated inside its header")],
-    "off": [(_DATA_LINE, range(1, 99), "it is truncated inside its header")],
-    "tetgen": [(_DATA_LINE, range(1, 99), "it is empty")],
-    "vtu": [(rb"<Piece\b", range(2), "it has several pieces; merge them")],
-    "abaqus": [(rb"(?im)^\*instance\b", range(2), "it has several part instances; merge them")],
-    "obj": [(rb"(?m)^l\s", range(1), "its polylines are not read; export the lines as VTU")],
+# By format: its extensions, and a pattern that its start is sure to match only if it is that.
+FORMATS = {
+    "gmsh": (".msh .msh2 .msh4 .gmsh", rb"(?i)\A\s*\$(?:MeshFormat|Comments)"),
+    "vtk": (".vtk .vtu .vtp .vts .vtr .vti .pvtu .pvtp .vtm", rb"(?i)\A\s*# vtk Data|<VTKFile"),
+    "xdmf": (".xdmf .xmf", rb"<Xdmf"),
+    "abaqus": (".inp", rb"(?im)^[ \t]*\*(?:heading|node|part)\b"),
+    "nastran": (".bdf .nas .fem .blk .bulk", rb"(?im)^BEGIN BULK|^GRID[*, \t]"),
+    "exodus": (".e .exo .ex2 .g .gen .exii", rb"\ACDF[\1\2\5]"),
+    "med": (".med .rmed", rb"\A\x89HDF(?s:.*)(?:ENS_MAA|INFOS_GENERALES)"),
+    "medit": (".mesh .meshb", rb"(?im)^\s*MeshVersionFormatted"),
+    "netgen": (".vol", rb"(?m)^mesh3d\s"),
+    "su2": (".su2", rb"(?m)^\s*NDIME\s*="),
+    "tetgen": (".node .ele", rb"(?!)"),
+    "stl": (".stl", rb"(?i)\A\s*solid.*\s+facet"),
+    "obj": (".obj", rb"(?!)"),
+    "ply": (".ply", rb"(?i)\A\s*ply\s"),
+    "off": (".off", rb"\A\s*C?N?OFF\s"),
+}
+_FOREIGN = {
+    rb"\A\s*\(\d+[ \t\r\n(]": "a Fluent mesh, whose cells exist only through their faces",
+    rb"\A\s*MFEM ": "a mesh in MFEM's own format",
+    rb"(?i)\A\s*(?:<!doctype html|<html)": "a web page, and not the mesh that it shows",
 }
 
 
-def read_file(path: Path) -> tuple[Any, list[Marked]]:
-    """A file's meshio mesh and its groups."""
-    try:
-        kind = _format(path)
-        for file in (
-            [path.with_suffix(s) for s in (".node", ".ele")] if kind == "tetgen" else [path]
-        ):
-            _guard(file, kind)
-        # The readers themselves, since meshio.read ends the program when one fails.
-        with _quiet():
-            data = reader_map[kind](str(path))
-            header = read_header(path) if kind == "gmsh" else ()
-            _check_faces(path, kind, data)
-            return data, marked_groups(data, *header)
-    except MeshError:
-        raise
-    except FileNotFoundError as error:
-        raise MeshError(f"A file that it needs is missing: {error.filename or error}") from error
-    except PermissionError as error:
-        raise MeshError("There is no permission to read the file.") from error
-    except (Exception, SystemExit) as error:
-        detail = f"{type(error).__name__}: {error}".rstrip(": .")
+def read_file(path: Path, kind: str | None) -> Contents:
+    data = load(path)
+    kind = _detected(data, path) if kind is None else str(kind).lower()
+    kind = next(
+        (n for n, (own, _) in FORMATS.items() if f".{kind.lstrip('.')}" in own.split()), kind
+    )
+    if kind in FORMATS:
+        return importlib.import_module(f"{__package__}.formats.{kind}").read(data, path)
+    from .formats import through_meshio
+
+    if kind not in (others := through_meshio.formats()):
         raise MeshError(
-            f"The file cannot be read: it is truncated, damaged or of another format ({detail}). "
-            "Export it again, for instance as Gmsh 4.1 with a physical group on every part."
-        ) from error
+            f"There is no format {kind!r}. {choices(kind, {*FORMATS, *others}, 'formats')}"
+        )
+    return through_meshio.read(kind, data, path)
 
 
-def _format(path: Path) -> str:
-    if not path.is_file():
-        raise MeshError("It is not a file." if path.exists() else "There is no such file.")
-    size = path.stat().st_size
-    if size > MAX_BYTES:
-        raise MeshError(f"The file has {size:,} bytes, and the limit is {MAX_BYTES:,}.")
-    with path.open("rb") as file:
-        head = file.read(4096).strip()
-    if not head:
-        raise MeshError("The file is empty.")
-    if head.startswith(b"version https://git-lfs"):
-        raise MeshError("The file is a Git LFS pointer, not the mesh. Run `git lfs pull`.")
-    if path.suffix.lower() == ".msh":
-        if head.startswith(b"("):
-            raise MeshError("This is a Fluent mesh, which is not read. Export it as Gmsh or VTU.")
-        return "gmsh"
-    for suffix in ("".join(path.suffixes[-2:]), path.suffix):
-        for kind in extension_to_filetypes.get(suffix.lower(), ()):
-            if kind in reader_map:
-                return str(kind)
+def _detected(data: bytes, path: Path) -> str:
+    head, suffix = data[:20_000], Path(path.name.lower().removesuffix(".gz")).suffix
+    for pattern, what in _FOREIGN.items():
+        if re.match(pattern, head):
+            raise MeshError(f"This is {what}. It is not read: export the mesh as Gmsh or VTU.")
+    usual = [name for name, (suffixes, _) in FORMATS.items() if suffix in suffixes.split()]
+    matching = [name for name, (_, pattern) in FORMATS.items() if re.search(pattern, head)]
+    if found := [name for name in usual if name in matching] or matching or usual:
+        return found[0]
+    from .formats import through_meshio
+
+    for kind in through_meshio.formats(suffix):
+        return kind
     raise MeshError(
-        f"The extension {path.suffix!r} is of no known mesh format. Use .msh, .vtu, .vtk, .xdmf, "
-        ".inp, .mesh, .stl, .obj or another that meshio reads."
+        f"Neither the extension {suffix!r} nor the content is of a known mesh format. Name one "
+        f"with format=, or --format: {', '.join(FORMATS)}."
     )
 
 
-def _guard(path: Path, kind: str) -> None:
-    for pattern, allowed, cause in _GUARDS.get(kind, ()):
-        count = 0
-        if path.stat().st_size:
-            with (
-                path.open("rb") as file,
-                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text,
-            ):
-                count = sum(1 for _ in zip(range(2), re.finditer(pattern, text), strict=False))
-        if count not in allowed:
-            raise MeshError(f"{path.name} cannot be read: {cause}.")
-
-
-def _check_faces(path: Path, kind: str, data: Any) -> None:
-    """meshio returns the faces that it finds in a PLY file, however many the header promises."""
-    if kind == "ply":
-        with path.open("rb") as file:
-            promised = re.search(rb"element face (\d+)", file.read(1 << 16))
-        found = sum(len(cells) for cells in data.cells)
-        if promised and found < int(promised[1]):
-            raise MeshError(f"The file is truncated: it has {found} of {int(promised[1])} faces.")
-
-
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """meshio prints and warns as it reads; what matters of that becomes an error instead."""
-    with (
-        redirect_stdout(io.StringIO()),
-        redirect_stderr(io.StringIO()),
-        warnings.catch_warnings(action="ignore"),
-        np.errstate(all="ignore"),
-    ):
-        yield
+def reading(source: str) -> Iterator[None]:
+    """Turn whatever a damaged file causes into a `MeshError` that names it."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except MeshError as error:
+        raise MeshError(f"{source}: {error}") from error.__cause__
+    except OSError as error:
+        raise MeshError(f"{source}: The file cannot be read: {error.strerror or error}.") from error
+    except Warning:
+        raise
+    except (Exception, SystemExit) as error:
+        detail = f"{type(error).__name__}: {error}"[:200].rstrip(": .")
+        raise MeshError(
+            f"{source}: It is truncated, damaged or of another format ({detail}). Export it again, "
+            "for instance as Gmsh 4.1 with a physical group on every part."
+        ) from error

@@ -71,7 +71,7 @@ def spatial_rank(points: np.ndarray) -> np.ndarray:
     points = points[:, :30]
     bits = min(16, 62 // points.shape[1])
     lowest = points.min(axis=0)
-    extent = (points.max(axis=0) - lowest).max()
+    extent = (points.max(axis=0) - lowest).max() or 1.0
     grid = ((points - lowest) * ((2**bits - 1) / extent)).astype(np.int64)
     levels = np.arange(2**bits)
     spread = sum(((levels >> bit) & 1) << (bit * points.shape[1]) for bit in range(bits))
@@ -79,3 +79,14 @@ def spatial_rank(points: np.ndarray) -> np.ndarray:
     rank = np.empty(len(points), dtype=np.int32)
     rank[np.argsort(codes, kind="stable")] = np.arange(len(points))
     return rank
+
+
+def quality(points: np.ndarray, simplices: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """Each simplex's mean ratio: 1 if it is regular, and near 0 if it is nearly flat."""
+    dim = simplices.shape[1] - 1
+    pairs = [(a, b) for a in range(dim + 1) for b in range(a)]
+    squares = sum(
+        np.sum((points[simplices[:, a]] - points[simplices[:, b]]) ** 2, axis=1) for a, b in pairs
+    )
+    regular = math.sqrt((dim + 1) / 2**dim) / math.factorial(dim)
+    return (volumes / regular) ** (2 / dim) * len(pairs) / squares

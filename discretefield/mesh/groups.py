@@ -79,6 +79,8 @@ def make_group(mesh: Mesh, members: Any, what: str) -> Group:
         return Group(mesh, cell_indices(members, len(mesh.volumes), what))
     table = checked_table(members, len(mesh.points), f"member of {what[0].lower()}{what[1:]}")
     table = table[distinct_simplices(table)]
+    if table.shape[1] == 1 and isinstance(vertices := mesh._selection(table[:, 0]), Group):
+        return vertices
     found = holders(mesh._ascending, table) if table.shape[1] <= mesh.dim + 1 else np.array([-1])
     if (found < 0).any():
         stray = table[np.argmin(found)].tolist()
@@ -130,7 +132,7 @@ def select(mesh: Mesh, on: Any) -> list[Group]:
     """What an `on=` names, as one group for each dimension among it. None is every cell."""
     if on is None:
         return [Group(mesh, np.arange(len(mesh.volumes)))]
-    groups = []
+    groups, on = [], mesh._selection(on)
     for item in on if isinstance(on, list | tuple) else [on]:
         if isinstance(item, Group):
             groups.append(make_group(mesh, item, "The group"))
@@ -166,7 +168,9 @@ def selected_vertices(mesh: Mesh, on: Any) -> np.ndarray:
 def label(on: Any) -> str:
     """How to speak of an `on=` in a message."""
     if isinstance(on, list | tuple):
-        return f"[{', '.join(map(label, on))}]"
+        return f"[{', '.join(map(label, on[:12]))}{', ...' * (len(on) > 12)}]"
+    if isinstance(on, np.ndarray) or callable(on):
+        return "the chosen vertices"
     return "the whole mesh" if on is None else repr(on)
 
 

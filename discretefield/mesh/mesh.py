@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +13,22 @@ from ..errors import MeshError
 from ..topology.orientation import Orientation, orient
 from ..topology.simplicial import SimplicialComplex
 from . import geometry
+from .atomic import PathLike
 from .checks import checked_points, checked_table, checked_volumes
-from .groups import Group, Groups, make_group
+from .groups import Group, Groups, make_group, select
 from .spherical import Surface, fitted_surface
 from .values import passing
 
 Predicate = Callable[[np.ndarray], Any]
+
+
+class Drawing(NamedTuple):
+    """The simplices that show a base, with the vertex and the cell that each stands for."""
+
+    mesh: Mesh
+    vertices: np.ndarray | slice
+    cells: np.ndarray | slice
+    edges: np.ndarray | None = None  # the true ones, where the simplices have others too
 
 
 class Mesh:
@@ -41,6 +51,10 @@ class Mesh:
     dim : int
     volumes : ndarray, shape (cells,)
     groups : mutable mapping of str to Group
+    point_data, cell_data : dict of str to ndarray
+        The values that its file had, with one row a vertex or a cell, and NaN where it had none.
+    notes : list of str
+        What was changed in reading it.
 
     Examples
     --------
@@ -50,11 +64,16 @@ class Mesh:
     """
 
     def __init__(
-        self, points: ArrayLike, cells: ArrayLike, groups: Mapping[Any, Any] | None = None
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        groups: Mapping[Any, Any] | None = None,
+        *,
+        _distinct: bool = False,
     ) -> None:
         coordinates = checked_points(points)
         table = checked_table(cells, len(coordinates), "cell")
-        self.volumes = _frozen(checked_volumes(coordinates, table))
+        self.volumes = _frozen(checked_volumes(coordinates, table, _distinct))
         used = np.zeros(len(coordinates), dtype=bool)
         used[table] = True
         renumber = np.cumsum(used) - 1
@@ -62,6 +81,9 @@ class Mesh:
         self.dim: int = table.shape[1] - 1
         self._given = SimplicialComplex(table if used.all() else renumber[table], len(self.points))
         self._surface: Surface | None = None
+        self.point_data: dict[str, np.ndarray] = {}
+        self.cell_data: dict[str, np.ndarray] = {}
+        self.notes: list[str] = []
         self.groups = Groups(self)
         for name, members in (groups or {}).items():
             if not isinstance(members, Group) and np.ndim(members) == 2:
@@ -145,6 +167,15 @@ class Mesh:
         mesh._surface, mesh.volumes = surface, _frozen(surface.volumes(points[self.cells]))
         return mesh
 
+    def save(self, path: PathLike) -> None:
+        """Write the mesh with its groups and data, as ``.msh``, ``.vtu`` or ``.xdmf``.
+
+        A surface's ``.stl``, ``.obj``, ``.ply`` or ``.off`` keeps only its geometry.
+        """
+        from .write import write_mesh
+
+        write_mesh(path, self)
+
     @cached_property
     def _orientation(self) -> Orientation:
         return orient(self._given)
@@ -157,6 +188,18 @@ class Mesh:
     @cached_property
     def _rank(self) -> np.ndarray:
         return geometry.spatial_rank(self.points)
+
+    @cached_property
+    def _drawing(self) -> Drawing:
+        return Drawing(self, slice(None), slice(None))
+
+    def _selection(self, on: Any) -> Any:
+        """An `on=` with this kind of base's own shorthands spelt out."""
+        return on
+
+    def _pieces(self, on: Any) -> list[Group]:
+        """What an `on=` names, in groups whose members have equally many vertices."""
+        return select(self, on)
 
     def __repr__(self) -> str:
         return (

@@ -6,23 +6,32 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import MeshError
-from .convert import Block, Marked, build_mesh
-from .markers import marked_groups
+from .convert import build_mesh
+from .files import read_file, reading
 from .mesh import Mesh
 
 
-def read_mesh(source: Any, *, ambient_dim: int | None = None) -> Mesh:
-    """Load a mesh of lines, triangles or tetrahedra, with its groups.
+def read_mesh(
+    source: Any,
+    *,
+    format: str | None = None,
+    merge: bool | float = False,
+    ambient_dim: int | None = None,
+) -> Mesh:
+    """Load a mesh with its groups and data.
 
-    The cells of the highest dimension make the mesh; lower ones serve its groups. Points that no
-    cell uses are dropped.
+    The cells of the highest dimension make the mesh; lower ones serve its groups. Other shapes are
+    split into simplices, and points that no cell uses are dropped. ``mesh.notes`` lists the
+    changes.
 
     Parameters
     ----------
     source : path, meshio.Mesh or pyvista data set
+    format : str, optional
+        Such as "gmsh" or "abaqus". By default, the content and the extension decide.
+    merge : bool or float
+        Join nodes that coincide, or that are within this distance. STL vertices always are.
     ambient_dim : int, optional
         The number of coordinates to keep. By default, trailing coordinates that are zero
         everywhere are dropped, so that a mesh in the plane z = 0 is planar.
@@ -39,34 +48,21 @@ def read_mesh(source: Any, *, ambient_dim: int | None = None) -> Mesh:
     >>> read_mesh(meshio.Mesh(points, [("triangle", [[0, 1, 2]])])).points.shape
     (3, 2)
     """
-    import meshio
+    if isinstance(source, str | os.PathLike):
+        with reading(os.fsdecode(source)):
+            return build_mesh(read_file(Path(source).expanduser(), format), ambient_dim, merge)
+    if hasattr(source, "cell_sets"):
+        from .formats.through_meshio import contents
 
-    if isinstance(source, meshio.Mesh):
-        return _from_meshio(source, marked_groups(source), ambient_dim)
-    if hasattr(source, "cast_to_unstructured_grid"):
-        return read_mesh(_from_pyvista(source), ambient_dim=ambient_dim)
-    if not isinstance(source, str | os.PathLike):
-        raise MeshError(
-            f"read_mesh takes a path, a meshio.Mesh or a pyvista data set, not "
-            f"{type(source).__name__}. For arrays, use Mesh(points, cells)."
-        )
-    from .files import read_file
+        with reading("The meshio mesh"):
+            return build_mesh(contents(source), ambient_dim, merge)
+    if hasattr(source, "IsA"):
+        from .formats.isolated import vtk_arrays
+        from .formats.vtk import from_arrays
 
-    try:
-        return _from_meshio(*read_file(Path(source).expanduser()), ambient_dim)
-    except MeshError as error:
-        raise MeshError(f"{os.fspath(source)}: {error}") from error.__cause__
-
-
-def _from_meshio(data: Any, groups: list[Marked], ambient_dim: int | None) -> Mesh:
-    blocks = [Block(cells.type, np.asarray(cells.data)) for cells in data.cells if len(cells)]
-    return build_mesh(data.points, blocks, groups, ambient_dim)
-
-
-def _from_pyvista(data: Any) -> Any:
-    import pyvista
-
-    try:
-        return pyvista.to_meshio(data.cast_to_unstructured_grid())
-    except Exception as error:
-        raise MeshError(f"The pyvista data set cannot be converted: {error}") from error
+        with reading("The pyvista data set"):
+            return build_mesh(from_arrays(vtk_arrays(source)), ambient_dim, merge)
+    raise MeshError(
+        f"read_mesh takes a path, a meshio.Mesh or a pyvista data set, not "
+        f"{type(source).__name__}. For arrays, use Mesh(points, cells)."
+    )

@@ -95,6 +95,8 @@ def at_vertices(
         array = np.broadcast_to(array, (len(chosen), *(array.shape or shapes[0])))
     elif vertices is not None and len(array) == len(points):
         array = array[vertices]
+    if array.ndim == 2 and array.shape[1:] not in shapes:
+        array = _unpadded(array, shapes[0])
     if array.ndim == 1 and (1,) in shapes and () not in shapes:
         array = array[:, None]
     if len(array) != len(chosen) or array.shape[1:] not in shapes:
@@ -108,4 +110,14 @@ def at_vertices(
             f"There is a NaN or an infinity in {what}, at vertex "
             f"{row if vertices is None else vertices[row]}, x = {numbers(chosen[row])}."
         )
+    return array
+
+
+def _unpadded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Vectors and tensors as files hold them, with 3 or 9 components, in a field's own shape."""
+    if array.shape[1] == 3 ** len(shape) and shape in ((2,), (2, 2), (3, 3)):
+        full = array.reshape(-1, *(3,) * len(shape))
+        part = full[:, *map(slice, shape)]
+        if np.count_nonzero(part) == np.count_nonzero(full):
+            return part
     return array

@@ -127,14 +127,15 @@ class Balance(Mapping[Any, Row]):
         """
         from ..viz.balances import balance_scene
         from ..viz.render import show
+        from ..viz.scene import rule_edges
 
         figures = {column: getattr(self, column) for column in self._columns}
         names, members = self._domains
-        show(
-            balance_scene(self._now.mesh, names, members, self._frontier, figures),
-            title,
-            screenshot,
-        )
+        mesh, vertices, cells, edges = self._now.mesh._drawing
+        scene = balance_scene(mesh, names, members[:, cells], self._frontier[:, vertices], figures)
+        if edges is not None:
+            rule_edges(scene, edges)
+        show(scene, title, screenshot)
 
     def _position(self, name: Any) -> int:
         if name not in self._index:

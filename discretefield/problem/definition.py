@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import DiscreteFieldError, MeshError
 from ..manifolds.base import Manifold
-from ..mesh.groups import label, select
+from ..mesh.groups import label
 from ..mesh.mesh import Mesh
 from ..variational.action import Bundle
 from ..variational.constraints import MAX_CONSTRAINTS, make_constraint
@@ -39,7 +39,7 @@ class Definition:
             raise MeshError(
                 f"Expected a Mesh, and got {type(mesh).__name__}. Call df.read_mesh on it."
             )
-        self._bundle = Bundle(mesh, Fibre(fields))
+        self._bundle = self._bundled(mesh, Fibre(fields))
         fibre = self._bundle.fibre
         fibre.rest |= {
             n: v
@@ -49,6 +49,10 @@ class Definition:
         self._params = Parameters(mesh, self._bundle.fibre, params or {})
         self._statement = Statement()
         self.add(density, quadrature=quadrature)
+        self._statement = replace(self._statement, main=len(self._statement.terms))
+
+    def _bundled(self, mesh: Mesh, fibre: Fibre) -> Bundle:
+        return Bundle(mesh, fibre)
 
     @property
     def mesh(self) -> Mesh:
@@ -81,7 +85,7 @@ class Definition:
         what = f"The term {count}" if count else "The density"
         what += f" {name!r}" if (name := _name(density)) else ""
         what += "" if on is None else f" on {label(on)}"
-        terms = [self._bundle.term(density, what, g, quadrature) for g in select(self.mesh, on)]
+        terms = [self._bundle.term(density, what, g, quadrature) for g in self.mesh._pieces(on)]
         self._add_terms(terms)
 
     def load(self, field: str, value: Any, on: Any = None) -> None:
@@ -97,7 +101,7 @@ class Definition:
             By default, every cell.
         """
         own, parameters = self._bundle.fibre[field], self._params._frozen()
-        what, groups = f"The load on {field!r} on {label(on)}", select(self.mesh, on)
+        what, groups = f"The load on {field!r} on {label(on)}", self.mesh._pieces(on)
         self._add_terms([load_term(self._bundle, own, value, g, what, parameters) for g in groups])
 
     def fix(self, field: str, value: Any, on: Any, components: Any = None) -> None:
@@ -187,7 +191,7 @@ class Definition:
                 name = f"constraint {len(kept)}"
         what = f"The constraint {name!r}"
         terms = [
-            self._bundle.integrals(density, what, g, quadrature) for g in select(self.mesh, on)
+            self._bundle.integrals(density, what, g, quadrature) for g in self.mesh._pieces(on)
         ]
         kept += (make_constraint(name, terms, value, self._params._frozen()),)
         if (count := sum(constraint.value.size for constraint in kept)) > MAX_CONSTRAINTS:
@@ -198,7 +202,9 @@ class Definition:
 
     def _state(self, **parts: Any) -> None:
         """Add terms, supports or ties to the statement."""
-        longer = {name: (*getattr(self._statement, name), *more) for name, more in parts.items()}
+        longer: dict[str, Any] = {
+            name: (*getattr(self._statement, name), *more) for name, more in parts.items()
+        }
         self._statement = replace(self._statement, **longer)
 
     def _add_terms(self, terms: list[Term]) -> None:

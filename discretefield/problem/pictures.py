@@ -13,7 +13,7 @@ from ..mesh.write import in_space
 from ..variational.parameters import Varying
 from ..viz.fields import field_scene, warp_factor
 from ..viz.rods import as_tubes
-from ..viz.scene import Scene, colour_bar
+from ..viz.scene import Scene, colour_bar, rule_edges
 from .snapshot import Snapshot
 from .state import State
 
@@ -23,12 +23,12 @@ def scenes(
 ) -> list[Scene]:
     """One scene a state, all with the same colours, magnification and window."""
     now, (component, arrows) = states[0]._now, style
-    position, mesh = _position(now), now.mesh
+    position, (mesh, vertices, cells, edges) = _position(now), states[0]._drawing
     values = next(iter(now.fibre.fields)) if values is None else values
     warp, named = warp or position, isinstance(values, str)
     name = values if named else getattr(values, "__name__", "").replace("<lambda>", "")
     if callable(values):
-        (evaluate,) = now.evaluators(values, None)
+        evaluate = now.evaluator(values, None)
         data = [Varying("cell", evaluate(state._q, state._t)) for state in states]
     else:
         data = [state._data(values) for state in states]
@@ -40,12 +40,14 @@ def scenes(
     if named and values == position:
         name = "displacement"
         data = [Varying("vertex", state[values] - now.fibre.rest[values]) for state in states]
+    data = [own.at(vertices, cells) for own in data]
     shifts: list[Any] = [None] * len(states)
     if warp is None and named and kind == "plain" and mesh.points.shape[1] == 1 and len(states) > 1:
         warp = values if data[0].values.ndim == 1 else None
     if warp is not None:
         shifts = [
-            state[warp] - (now.fibre.rest[warp] if warp == position else 0) for state in states
+            (state[warp] - (now.fibre.rest[warp] if warp == position else 0))[vertices]
+            for state in states
         ]
         factor = (
             warp_factor(mesh, np.concatenate(shifts), len(states) > 1 or warp == position)
@@ -54,13 +56,15 @@ def scenes(
         )
 
     turning = [field.name for field in now.fibre if isinstance(field.manifold, SO3)]
-    tubes = mesh.dim == 1 and position and turning
+    tubes = mesh.dim == 1 and position and turning and edges is None
     arrows = False if tubes and kind == "rotation" else arrows
     result = [
         field_scene(mesh, own.values, own.over, name, shift, factor, component, arrows, kind)
         for own, shift in zip(data, shifts, strict=True)
     ]
     for scene, state in zip(result, states, strict=True):
+        if edges is not None:
+            rule_edges(scene, edges)
         if tubes:
             radii = state.evaluate(lambda radius: radius) if "radius" in now.parameters else None
             as_tubes(scene, mesh, radii, state[turning[0]])

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..errors import DensityError, DiscreteFieldError, choices
-from ..mesh.groups import label, select, selected_vertices
+from ..mesh.groups import label, selected_vertices
+from ..mesh.lattice import Lattice
 from ..mesh.locate import locate
 from ..variational.action import Action, Bundle
 from ..variational.admissible import Admissible
@@ -24,12 +25,13 @@ from ..variational.term import BoundTerm, Term
 
 @dataclass(frozen=True)
 class Statement:
-    """What has been said of a problem. The first term is its main density."""
+    """What has been said of a problem. The first `main` terms are its main density."""
 
     terms: tuple[Term, ...] = ()
     supports: tuple[Support, ...] = ()
     ties: tuple[Tie, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    main: int = 1
 
 
 class Snapshot:
@@ -92,7 +94,7 @@ class Snapshot:
     def symmetries(self, whole: bool) -> list[Symmetry]:
         """Those of all terms and constraints, or else of the main density."""
         terms = []
-        for term, sign in self.signed if whole else self.signed[:1]:
+        for term, sign in self.signed if whole else self.signed[: self.statement.main]:
             formula = term.formula(self.parameters)
             timed = formula.dynamic or "t" in formula.shapes
             terms.append(term.bind(self.parameters, *((-sign, "tent") if timed else (sign,))))
@@ -111,26 +113,35 @@ class Snapshot:
         self, q: np.ndarray, expression: Callable[..., Any], on: Any, t: float | None = None
     ) -> np.ndarray:
         """An expression's value at the centroid of each cell of a selection."""
-        return np.concatenate([values(q, t) for values in self.evaluators(expression, on)])
+        return self.evaluator(expression, on)(q, t)
 
-    def evaluators(
-        self, expression: Callable[..., Any], on: Any
-    ) -> list[Callable[..., np.ndarray]]:
-        """Functions of a state and its time, or None at rest: one for each group of a selection."""
-
-        def values(term: BoundTerm, q: np.ndarray, t: float | None) -> np.ndarray:
-            if t is not None and term.formula.dynamic:
-                raise DensityError("An expression on a frame cannot take dt. Use run.velocity.")
-            return term.given(t).by_cell("value", q).reshape(-1, *term.formula.shape)
-
-        tables = [self.bundle.table(group) for group in select(self.mesh, on)]
+    def evaluator(self, expression: Callable[..., Any], on: Any) -> Callable[..., np.ndarray]:
+        """The same as a function of a state and its time, or None at rest."""
+        groups = self.mesh._pieces(on)
         terms = [
-            self.bundle.expression(expression, "The expression", self.parameters, t) for t in tables
+            self.bundle.expression(expression, "The expression", self.parameters, table)
+            for table in map(self.bundle.table, groups)
         ]
-        return [partial(values, term) for term in terms]
+        # Top cells go by their numbers, however many corners they have.
+        cells = [group.indices for group in groups if group.dim == self.mesh.dim]
+        order = np.argsort(np.concatenate(cells)) if len(cells) > 1 else np.zeros(0, dtype=int)
+
+        def values(q: np.ndarray, t: float | None) -> np.ndarray:
+            if t is not None and terms[0].formula.dynamic:
+                raise DensityError("An expression on a frame cannot take dt. Use run.velocity.")
+            parts = [
+                own.given(t).by_cell("value", q).reshape(-1, *own.formula.shape) for own in terms
+            ]
+            result = np.concatenate(parts)
+            result[: len(order)] = result[order]
+            return result
+
+        return values
 
     def interpolate(self, q: np.ndarray, points: Any) -> dict[str, np.ndarray]:
         """Each field's interpolant at some points."""
+        if isinstance(self.mesh, Lattice):
+            raise DiscreteFieldError("A field on a lattice has values at its vertices only.")
         corners, weights = (np.moveaxis(array, -1, 0) for array in locate(self.mesh, points))
         return {
             field.name: field.manifold._value(field.space._mean(field.points(q[corners]), weights))

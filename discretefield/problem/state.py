@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import DiscreteFieldError, choices
 from ..mesh.atomic import PathLike
+from ..mesh.mesh import Drawing
 from ..mesh.values import real_array
 from ..mesh.write import write_values
 from ..variational.parameters import Varying
@@ -93,15 +94,16 @@ class State(Mapping[str, np.ndarray]):
         `data` names more values to write: expressions as for `evaluate`, or arrays with one row a
         vertex or a cell. Plane vectors and tensors are padded to three dimensions, for ParaView.
         """
-        arrays: dict[str, dict[str, np.ndarray]] = {"vertex": dict(self), "cell": {}}
+        mesh, vertices, cells, _ = self._drawing
+        arrays = {"vertex": {name: values[vertices] for name, values in self.items()}, "cell": {}}
         for name, values in (data or {}).items():
             if name in self:
                 raise DiscreteFieldError(
                     f"{name!r} is a field already. Save it under another name."
                 )
-            extra = self._data(values)
+            extra = self._data(values).at(vertices, cells)
             arrays[extra.over][name] = extra.values
-        write_values(path, self.mesh, arrays["vertex"], arrays["cell"])
+        write_values(path, mesh, arrays["vertex"], arrays["cell"])
 
     def _data(self, values: Any) -> Varying:
         """A name, an expression or an array, as values on the vertices or on the cells."""
@@ -122,6 +124,10 @@ class State(Mapping[str, np.ndarray]):
                 "per_cell."
             )
         return Varying(fitting[0], array)
+
+    @property
+    def _drawing(self) -> Drawing:
+        return self.mesh._drawing
 
     def __repr__(self) -> str:
         return f"<State of {list(self)} at t = {self._t or 0:.6g}>"

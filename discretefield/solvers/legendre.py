@@ -152,6 +152,10 @@ class _Vertex:
 class _LatticeVertex(_Vertex):
     rules = ("predict", "judge", "invert", "update")
 
+    def __init__(self, fibre: Fibre, values: Mapping[str, Any]) -> None:
+        super().__init__(fibre, values)
+        self.rise = 1.0
+
     def predict(self) -> dict[str, Any]:
         v, parts = self.v, []
         for field in self.fibre:

@@ -48,7 +48,10 @@ class Spectrum:
         Below `least`, it is only a bound.
         """
         sums = (self._stiffness @ np.tile(np.eye(width), (count, 1))).reshape(count, width, width)
-        reduced, dim = self._transposed @ block_diagonal(sums) @ self.axes, self.axes.shape[1] // count
+        reduced, dim = (
+            self._transposed @ block_diagonal(sums) @ self.axes,
+            self.axes.shape[1] // count,
+        )
         blocks = (reduced @ np.tile(np.eye(dim), (count, 1))).reshape(count, dim, dim)
         bounds = abs(blocks).sum(axis=2).max(axis=1)
         bounds[bounds > least] = abs(np.linalg.eigvals(blocks[bounds > least])).max(axis=1)

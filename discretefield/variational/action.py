@@ -47,7 +47,7 @@ class Bundle:
     @cached_property
     def masses(self) -> np.ndarray:
         """The volume that each vertex stands for."""
-        corners = self.mesh.dim + 1
+        corners = self.mesh._ascending.shape[1]
         return np.bincount(
             self.mesh._ascending.ravel(), (self.mesh.volumes / corners).repeat(corners)
         )

@@ -62,7 +62,7 @@ def make_domains(mesh: Mesh, domains: Any) -> Domains:
         raise MeshError("The dict of domains is empty. Leave it out to get the named regions.")
     cells = []
     for name, on in domains.items():
-        if isinstance(on, np.ndarray):
+        if isinstance(on, np.ndarray | range):
             on = make_group(mesh, on, f"The domain {name!r}")
         groups = select(mesh, on)
         if groups[-1].dim != mesh.dim:
@@ -135,7 +135,7 @@ def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
     forms = np.zeros((*cells.shape, action.fibre.width))
     for term in action.terms:
         group = term.group
-        shares = term.by_cell("gradient", q).reshape(len(group), group.dim + 1, -1)
+        shares = term.by_cell("gradient", q).reshape(len(group), -1, action.fibre.width)
         if term.table is action.bundle.cells:
             forms += shares
         else:
@@ -146,7 +146,7 @@ def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
 def corner_places(term: BoundTerm) -> np.ndarray:
     """For each corner of a term's simplices, its place in the flattened table of the cells."""
     group, cells = term.group, term.group._mesh._ascending
-    corners = (group._ascending[:, :, None] > cells[group.indices, None]).sum(axis=2)
+    corners = (group._ascending[:, :, None] == cells[group.indices, None]).argmax(axis=2)
     return group.indices[:, None] * cells.shape[1] + corners
 
 

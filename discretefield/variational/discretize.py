@@ -86,11 +86,13 @@ class CellExpression:
     """
 
     timed = False  # whether one more corner lies above the first, in time
+    smooth = True  # whether it comes from a density
 
     def __init__(
         self, simplex: Simplex, quadrature: Quadrature, kind: str = "integral", sign: float = 1.0
     ) -> None:
         fibre, corners = simplex.fibre, len(simplex.points) + self.timed
+        self.fibre = fibre
         self.simplex, self.by_vertex, self.by_row = simplex, simplex.by_vertex, simplex.by_row
         state, increment = symbols("q", (corners, fibre.size)), symbols("v", (corners, fibre.width))
         self.vertex_symbols = {"x": simplex.points, " state": state, **simplex.affine}
@@ -117,6 +119,10 @@ class CellExpression:
             self.value = ca.cse(combination(weights, values) * volumes[0])
         else:
             self.value = ca.cse(combination(self.shares, values))
+        self._lay_out(kind, passes, table if looped else np.zeros((1, 0)))
+
+    def _lay_out(self, kind: str, passes: Any, table: np.ndarray) -> None:
+        state, fibre = self.vertex_symbols[" state"], self.fibre
         if kind == "weighted" or (kind == "force" and not self.timed):
             self.row_symbols[" weight"] = symbols("weight", (self.value.numel(),))
             weight = column(self.row_symbols[" weight"])
@@ -130,10 +136,10 @@ class CellExpression:
         places = np.reshape(self.state_inputs, state.shape)
         self.curved_inputs = {i for f in fibre.curved for i in places[:, f.stored].flat}
         self.layout = Layout(
-            corners,
+            len(state),
             tuple(array.shape[1] for array in self.vertex_symbols.values()),
             tuple(array.size for array in self.row_symbols.values()),
-            table if looped else np.zeros((1, 0)),
+            table,
         )
 
     def _declare(self) -> None:

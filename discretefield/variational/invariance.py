@@ -81,6 +81,8 @@ def _states(
     count = len(q)
     points = term.group._mesh.points[_corners(term, rows)]
     arms = (points - points[:, :1]) / motions.length
+    if not term.kernels.cell.smooth:
+        arms = random.normal(size=(*arms.shape[:2], arms.shape[1])) / 3
     if term.kernels.cell.timed:
         arms = np.pad(arms, ((0, 0), (0, 0), (0, 1)))
         arms[:, -1, -1] = random.random(count) < 0.7

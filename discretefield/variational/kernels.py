@@ -50,7 +50,7 @@ class Kernels:
 
     @cached_property
     def gradient(self) -> ca.SX:
-        return derivatives.at_zero(self._form, self.cell.increment)
+        return derivatives.at_zero(self.form, self.cell.increment)
 
     @cached_property
     def hessian(self) -> ca.SX:
@@ -58,14 +58,14 @@ class Kernels:
         if self.conservative:
             return derivatives.hessian(self.cell.value, self.cell.increment)
         return derivatives.at_zero(
-            ca.jacobian(self._form, self.cell.increment).T, self.cell.increment
+            ca.jacobian(self.form, self.cell.increment).T, self.cell.increment
         )
 
     @cached_property
     def legendre(self) -> ca.SX:
         """The derivative of the first corner's gradient by the last corner, row by row."""
-        width, increment = self.cell.simplex.fibre.width, self.cell.increment
-        block = ca.jacobian(self._form[:width], increment[-width:])
+        width, increment = self.cell.fibre.width, self.cell.increment
+        block = ca.jacobian(self.form[:width], increment[-width:])
         return ca.vec(derivatives.at_zero(block.T, increment))
 
     @property
@@ -78,7 +78,7 @@ class Kernels:
         return bool(self.cell.force.is_zero())
 
     @cached_property
-    def _form(self) -> ca.SX:
+    def form(self) -> ca.SX:
         return ca.gradient(self.cell.value, self.cell.increment) + self.cell.force
 
     @cached_property

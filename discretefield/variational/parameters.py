@@ -24,6 +24,9 @@ class Varying:
     over: str
     values: np.ndarray
 
+    def at(self, vertices: Any, cells: Any) -> Varying:
+        return Varying(self.over, self.values[vertices if self.over == "vertex" else cells])
+
 
 def per_cell(values: ArrayLike) -> Varying:
     """Mark an array as a parameter with one row a cell, constant within each.

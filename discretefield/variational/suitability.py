@@ -18,9 +18,9 @@ from .term import Table
 class Suitability:
     """A compiled test that is sufficient, and an exact one for the cells that fail it."""
 
-    def __init__(self, fibre: Fibre, cells: Table) -> None:
+    def __init__(self, fibre: Fibre, cells: Table, wanted: bool = True) -> None:
         self._fibre, self._cells = fibre, cells
-        self._fields = [f for f in fibre.curved if f.space.injectivity_radius < np.inf]
+        self._fields = [f for f in fibre.curved if f.space.injectivity_radius < np.inf and wanted]
 
     def require(self, q: np.ndarray) -> None:
         if fault := self.fault(q):

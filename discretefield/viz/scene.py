@@ -149,3 +149,12 @@ def thinned(points: np.ndarray, most: int) -> np.ndarray:
         chosen = np.unique(boxes @ (most + 1) ** np.arange(3), return_index=True)[1]
         spacing *= 1.25
     return chosen[:most]
+
+
+def rule_edges(scene: Scene, edges: np.ndarray) -> None:
+    """Draw a lattice's own edges, in place of those of the triangles that show it."""
+    surfaces = [shape for shape in scene.shapes if shape.cells.shape[1] == 3]
+    for shape in surfaces:
+        shape.edges = False
+    if surfaces and len(edges) <= MOST_EDGED:
+        scene.shapes.append(Shape(surfaces[0].points, edges, INK, opacity=0.3, width=1.0))

@@ -1,0 +1,125 @@
+"""Nastran bulk data, in small, large and free fields. Property numbers become groups."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import MeshError
+from ..contents import KINDS, Contents, Numbering, by_value, integers
+from .scanning import beside, floats, load, plain, word
+
+_CARDS = {
+    "line": (b"CROD", b"CTUBE", b"CBAR", b"CBEAM", b"CBEND", b"CBEAM3", b"CONROD"),
+    "triangle": (b"CTRIA3", b"CTRIA6", b"CTRIAR", b"CTRAX3", b"CTRAX6", b"CPLSTN3", b"CPLSTS3"),
+    "quad": (b"CQUAD4", b"CQUAD8", b"CQUADR", b"CQUAD", b"CSHEAR", b"CPLSTN4", b"CPLSTS4"),
+    **{"tetra": (b"CTETRA",), "pyramid": (b"CPYRAM", b"CPYRA"), "wedge": (b"CPENTA",)},
+    "hexahedron": (b"CHEXA",),
+}
+_QUADRATIC = (b"CBEAM3", b"CTRIA6", b"CTRAX6", b"CQUAD8", b"CQUAD")
+
+
+def read(data: bytes, path: Path) -> Contents:
+    text = _included(data, path, [])
+    text = re.split(rb"(?im)^[ \t]*BEGIN[ \t]+BULK.*", text)[-1]
+    deck = _Deck(re.split(rb"(?im)^[ \t]*ENDDATA", text)[0].upper())
+    grids = deck.table(b"GRID", 5)
+    nodes, systems = Numbering(grids[:, 0]), _Systems(deck, grids)
+    result = Contents(systems.placed(grids), labels=nodes.labels)
+    for kind, names in _CARDS.items():
+        size = KINDS[kind][1]
+        for name in names:
+            first = 1 if name == b"CONROD" else 2
+            table = deck.table(name, first + size + (KINDS[kind][0] == 3 or name in _QUADRATIC))
+            if len(table):
+                corners = nodes(table[:, first : first + size], f"The {word(name)}", table[:, 0])
+                # One more column says that the cells are of higher order.
+                block = result.add(
+                    kind,
+                    np.hstack([corners, corners[:, :1]])
+                    if table[:, first + size :].any()
+                    else corners,
+                )
+                result.tag(block, table[:, 3 if name == b"CONROD" else 1])
+    return result
+
+
+def _included(data: bytes, path: Path, chain: list[Path]) -> bytes:
+    def inner(match: re.Match[bytes]) -> bytes:
+        file = beside(path, word(re.sub(rb"\s*\n\s*", b"", match[1] or match[2]))).resolve()
+        if file in chain or len(chain) > 8:
+            raise MeshError(f"{file.name} includes itself, or is included too deeply.")
+        return _included(load(file), file, [*chain, file])
+
+    return re.sub(rb"(?im)^include[ \t]+(?:'([^']*)'|(\S+))", inner, plain(data, rb"\$"))
+
+
+class _Deck:
+    """The fields of all cards in one array, with where each card starts."""
+
+    def __init__(self, text: bytes) -> None:
+        lines = np.array(re.findall(rb"(?m)^(?=[ \t]*\S).{1,250}", text.expandtabs(8)) or [b" "])
+        fixed = lines.astype("S72").view("S8").reshape(-1, 9)
+        cells, free = fixed.astype("S32"), np.strings.find(lines, b",", 0, 20) >= 0
+        rest = lines[free]
+        for j in range(9 * bool(len(rest))):
+            field, _, rest = np.strings.partition(rest, b",")
+            cells[free, j] = np.strings.strip(field)
+        large = np.strings.find(cells[:, 0], b"*") >= 0
+        cells[large & ~free, 1:5] = fixed[large & ~free, 1:].copy().view("S16")
+        cells = np.strings.strip(cells)
+        new = np.strings.isalpha(cells[:, 0].astype("S1"))
+        widths = np.where(large, 4, 8)
+        self._fields = np.append(cells[:, 1:][np.arange(8) < widths[:, None]], b"")
+        self._names = np.strings.rstrip(cells[new, 0], b"* ")
+        self._starts = np.append((np.cumsum(widths) - widths)[new], widths.sum())
+
+    def table(self, name: bytes, width: int) -> np.ndarray:
+        """The first fields of each card of a name. A blank is 0."""
+        cards = np.flatnonzero(self._names == name)
+        places = self._starts[cards, None] + np.arange(width)
+        fields = self._fields[np.where(places < self._starts[cards + 1, None], places, -1)]
+        text = b"\n".join(np.where(fields == b"", b"0", fields).ravel().tolist()).replace(b" ", b"")
+        return floats(re.sub(rb"(?<=[\d.])(?=[-+])", b"e", text), f"a {word(name)} card").reshape(
+            places.shape
+        )
+
+
+class _Systems:
+    """Rectangular, cylindrical and spherical systems, by three points or three grids."""
+
+    def __init__(self, deck: _Deck, grids: np.ndarray) -> None:
+        self._grids, self._cards = grids, dict[int, tuple[str, np.ndarray]]()
+        defaults = deck.table(b"GRDSET", 2)
+        grids[grids[:, 1] == 0, 1] = defaults[0, 1] if len(defaults) else 0
+        for kind in "RCS":
+            rows = [*deck.table(f"CORD2{kind}".encode(), 11)]
+            rows += [*deck.table(f"CORD1{kind}".encode(), 8).reshape(-1, 4)]
+            self._cards |= {int(row[0]): (kind, row[1:]) for row in rows if row[0]}
+
+    def placed(self, grids: np.ndarray, depth: int = 0) -> np.ndarray:
+        points = grids[:, 2:].copy()
+        for system, rows in by_value(integers(grids[:, 1], "the coordinate systems")):
+            points[rows] = self._basic(system, points[rows], depth)
+        return points
+
+    def _basic(self, system: int, x: np.ndarray, depth: int) -> np.ndarray:
+        if system == 0:
+            return x
+        if system not in self._cards or depth > 8:
+            raise MeshError(f"The coordinate system {system} is not defined, or refers to itself.")
+        kind, card = self._cards[system]
+        if len(card) == 3:
+            rows = Numbering(self._grids[:, 0])(card, f"The coordinate system {system}")
+            origin, up, out = self.placed(self._grids[rows], depth + 1)
+        else:
+            origin, up, out = self._basic(int(card[0]), card[1:].reshape(3, 3), depth + 1)
+        across = np.cross(up - origin, out - origin)
+        axes = np.array([np.cross(across, up - origin), across, up - origin])
+        if kind != "R":
+            r, (a, b) = x[:, 0], np.radians(x[:, 1:].T)
+            r, turn, z = (r, a, x[:, 2]) if kind == "C" else (r * np.sin(a), b, r * np.cos(a))
+            x = np.column_stack([r * np.cos(turn), r * np.sin(turn), z])
+        return origin + x @ (axes / np.linalg.norm(axes, axis=1, keepdims=True))
