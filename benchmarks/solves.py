@@ -30,7 +30,7 @@ def poisson_ngsolve(points: np.ndarray, cells: np.ndarray, walls: np.ndarray) ->
         form = ng.BilinearForm(ng.grad(u) * ng.grad(v) * ng.dx)
         smoother = ng.Preconditioner(form, "local")
         form.Assemble()
-        solver = ng.CGSolver(form.mat, smoother.mat, precision=1e-10, maxsteps=5000)
+        solver = ng.CGSolver(form.mat, smoother.mat, tol=1e-10, maxiter=5000)
         solution.vec.data = solver * ng.LinearForm(v * ng.dx).Assemble().vec
     return np.array(solution.vec)
 
@@ -64,9 +64,7 @@ def block_ngsolve(points: np.ndarray, cells: np.ndarray, clamp: np.ndarray) -> n
             if sizes[-1] < 1e-9 * sizes[0]:
                 return np.array(u.vec).reshape(3, -1).T
             form.AssembleLinearization(u.vec)
-            u.vec.data -= (
-                ng.CGSolver(form.mat, smoother.mat, precision=1e-4, maxsteps=5000) * residual
-            )
+            u.vec.data -= ng.CGSolver(form.mat, smoother.mat, tol=1e-4, maxiter=5000) * residual
 
 
 def block_felupe(points: np.ndarray, cells: np.ndarray, clamp: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from .mesh.mesh import Mesh
 from .mesh.read import read_mesh
 from .problem.balance import Balance
 from .problem.lattice import LatticeProblem
+from .problem.modes import Modes
 from .problem.problem import Problem
 from .problem.solution import Solution
 from .problem.trajectory import Trajectory
@@ -25,6 +26,7 @@ from .variational.parameters import per_cell, per_vertex
 from .variational.quadrature import Quadrature
 from .variational.symmetry import Symmetry
 from .viz.chains import plot_chains
+from .viz.viewing import view
 
 __version__ = "0.1.0"
 
@@ -44,6 +46,7 @@ __all__ = [
     "Manifold",
     "Mesh",
     "MeshError",
+    "Modes",
     "Problem",
     "Quadrature",
     "Solution",
@@ -71,5 +74,6 @@ __all__ = [
     "read_mesh",
     "rectangle",
     "vee",
+    "view",
     "where",
 ]

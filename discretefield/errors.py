@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 
@@ -57,3 +58,12 @@ def choices(wrong: object, known: Iterable[str], kind: str) -> str:
 def numbers(values: Iterable[float]) -> str:
     """Write a point or a vector briefly."""
     return "(" + ", ".join(f"{value + 0.0:.6g}" for value in values) + ")"
+
+
+def html_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """A table for a notebook, in which users' text stays text."""
+
+    def line(cells: Sequence[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in rows)}</table>"

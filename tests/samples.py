@@ -100,3 +100,10 @@ def polygons(faces):
     for a, b, i in sides:
         upper[edges.index((min(a, b), max(a, b))), i] = np.sign(b - a)
     return df.Complex([np.transpose([unit[b] - unit[a] for a, b in edges]), upper])
+
+
+def heated_plate():
+    problem = df.models.poisson(df.read_mesh(ROOT / "meshes" / "plate.msh"), source=1.0)
+    problem.fix("u", 1.0, on="hot")
+    problem.fix("u", 0.0, on="cold")
+    return problem.solve()

@@ -82,6 +82,7 @@ def test_errors_are_one_message(capsys, arguments, words):
 
 # What each demo must print: closed forms, or the loads that it applies.
 PRINTED = {
+    "ringing_bracket": "stable: True",
     "holes": "Betti numbers (1, ",
     "kink_from_a_band": "e-02 of the exact kink",
     "spin_lattice": "3 symmetries",

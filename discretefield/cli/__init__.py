@@ -12,7 +12,7 @@ from typing import Any
 from .. import __version__
 from ..errors import DiscreteFieldError
 from ..problem.terminal import printable
-from . import convert, demo, evolve, info, solve
+from . import convert, demo, evolve, info, solve, view
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in (info, convert, solve, evolve, demo):
+    for command in (info, convert, solve, evolve, view, demo):
         summary = (command.__doc__ or "").strip()
         name = command.__name__.rpartition(".")[2]
         own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

@@ -82,7 +82,7 @@ def run(options: argparse.Namespace) -> None:
     if options.gif:
         result.animate(field, warp=warp, gif=options.gif)
     if options.show:
-        result.animate(field, warp=warp)
+        result.view()
 
 
 _UNLOADED: dict[str, Any] = {"load": [], "moment": []}

@@ -31,8 +31,12 @@ class Model(NamedTuple):
 
 MODELS = {
     "poisson": Model(models.poisson, {"heat_flux": models.heat_flux}),
-    "linear_elasticity": Model(models.linear_elasticity, {"stress": models.linear_stress}),
-    "neo_hookean": Model(models.neo_hookean, {"stress": models.neo_hookean_stress}),
+    "linear_elasticity": Model(
+        models.linear_elasticity, {"stress": models.linear_stress}, {"density": 1.0}
+    ),
+    "neo_hookean": Model(
+        models.neo_hookean, {"stress": models.neo_hookean_stress}, {"density": 1.0}
+    ),
     "cosserat_solid": Model(models.cosserat_solid, {}),
     "harmonic_map": Model(models.harmonic_map, {}),
     "frank_oseen": Model(models.frank_oseen, {}),

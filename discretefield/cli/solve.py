@@ -14,6 +14,7 @@ from .source import source
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_arguments(parser, MODELS)
+    parser.add_argument("--modes", type=int, metavar="COUNT", help="also print the lowest modes")
     parser.add_argument("--out", metavar="FILE", help="save the result as .vtu or .xdmf")
     parser.add_argument("--screenshot", metavar="FILE", help="write a picture as .png or .jpg")
     parser.add_argument("--show", action="store_true", help="open a window")
@@ -40,10 +41,12 @@ def run(options: argparse.Namespace) -> None:
         for name, group in supports(problem, options).items():
             print(f"reaction on {printable(name)}: {balance.support(group):.6g}")
 
+    if options.modes is not None:
+        print(f"\n{solution.modes(options.modes)}")
     if options.out:
         solution.save(options.out, model.outputs)
     field, warp = warped(problem)
     if options.screenshot:
         solution.plot(field, warp=warp, screenshot=options.screenshot)
     if options.show:
-        solution.plot(field, warp=warp)
+        solution.view(model.outputs)

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from .machine import Module, in_threads, lanes
+from .machine import in_threads, lanes, machine_code
 from .rewriting import simplified
 from .schedule import Share
 from .table_ir import write_table
@@ -100,7 +100,7 @@ class Kernel:
             length > SHORT_TAPE and rows * len(layout.passes) < FEW_ROWS
         )
         source, self._work = _Loop(tape, layout, sink, self._lanes).write(tabled)
-        self._module = Module(source)
+        self._module = machine_code(source)
         self._run = self._module.function("run", ctypes.c_int, ctypes.c_void_p)
 
     def __call__(
@@ -192,11 +192,10 @@ class _Loop:
         used = {op[1] for op in self.tape.instructions if op[0] == "input"}
         for array, width, stride, indices in sources:
             places = [out.at("double", array, self.out.mul(i, stride)) for i in indices]
-            for j in range(width):
-                if entry in used:
-                    vector = out.pack([out.load("double", place, j) for place in places])
-                    out.store(out.vector, vector, self.work, entry)
-                entry += 1
+            wanted = [j for j in range(width) if entry + j in used]
+            for j, vector in zip(wanted, out.columns(places, wanted), strict=True):
+                out.store(out.vector, vector, self.work, entry + j)
+            entry += width
 
     def _watch(self, check: int) -> None:
         """Leave a NaN in the entry `check` if any output is not finite."""
@@ -222,8 +221,7 @@ class _Loop:
             vertex = self._vertex(row, corner)
             with self._if_mine(vertex):
                 place = self.out.at("double", self.target, self.out.mul(vertex, width))
-                for j in range(width):
-                    self.out.accumulate("double", read(corner * width + j), place, j)
+                self.out.accumulate_all([read(corner * width + j) for j in range(width)], place)
 
     def _to_blocks(self, row: str, read: Callable[[int], str]) -> None:
         out, corners = self.out, self.layout.corners
@@ -245,9 +243,8 @@ class _Loop:
                     slot = self.out.index(slots, a * corners + b)
                     place = out.at("double", base, self.out.mul(slot, step))
                     for i in range(m):
-                        for j in range(m):
-                            value = read((a * m + i) * order + b * m + j)
-                            self.out.accumulate("double", value, place, j)
+                        first = (a * m + i) * order + b * m
+                        out.accumulate_all([read(first + j) for j in range(m)], place)
                         place = out.at("double", place, stride)
 
     def _reader(self, lane: str) -> Callable[[int], str]:

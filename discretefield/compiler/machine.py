@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
@@ -53,6 +53,12 @@ def in_threads(work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process, since threads do not survive a fork."""
     return ThreadPoolExecutor(max(threads(), 2), thread_name_prefix="discretefield")
+
+
+@lru_cache(64)
+def machine_code(source: str) -> Module:
+    """The same density on another mesh has the same source, and needs no new code."""
+    return Module(source)
 
 
 class Module:

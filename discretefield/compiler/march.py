@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .kernel import aligned
-from .machine import Module, lanes, threads
+from .machine import lanes, machine_code, threads
 from .march_ir import Text
 from .march_parts import Cells, Solver
 
@@ -119,7 +119,7 @@ class March:
         self.timetable, self.solver = timetable, solver
         text = Text(kinds, solver, jumps, timetable.lanes)
         self._names, self._frame_sizes = list(text.words.types), text.frame_sizes
-        self._module = Module(text.out.source())
+        self._module = machine_code(text.out.source())
         self._run = self._module.function("run", ctypes.c_int64, ctypes.c_void_p)
         pairs = zip(kinds, timetable.slots, strict=True)
         self._costs = sum(

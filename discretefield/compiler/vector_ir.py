@@ -74,6 +74,17 @@ class Writer:
         total = self.let(f"fadd {kind} {self.load(kind, pointer, index)}, {value}")
         self.store(kind, total, pointer, index)
 
+    def accumulate_all(self, scalars: Sequence[str], pointer: str) -> None:
+        """Add doubles to consecutive places, two at a time."""
+        pair = "<2 x double>"
+        for j in range(0, len(scalars) - 1, 2):
+            place = self.at("double", pointer, j)
+            total = self.let(f"load {pair}, ptr {place}, align 8")
+            total = self.let(f"fadd {pair} {total}, {self.pack(scalars[j : j + 2])}")
+            self.do(f"store {pair} {total}, ptr {place}, align 8")
+        if len(scalars) % 2:
+            self.accumulate("double", scalars[-1], pointer, len(scalars) - 1)
+
     def add(self, a: str, b: str | int) -> str:
         return self.let(f"add i64 {a}, {b}")
 
@@ -93,6 +104,22 @@ class Writer:
         yield f"%{name}"
         self.do(f"br label %{name}.again\n{name}.again:\n%{name}.next = add i64 %{name}, {step}")
         self.do(f"br label %{name}.test\n{name}.out:")
+
+    @contextmanager
+    def summing(
+        self, start: str, stop: str, kind: str, count: int
+    ) -> Iterator[tuple[str, list[str]]]:
+        """A loop with values that start at zero, and that its body replaces in the list."""
+        with self.loop(start, stop, 1) as index:
+            name, head = index[1:], len(self.lines) - 2
+            before = [f"{index}.sum{i}" for i in range(count)]
+            sums = list(before)
+            yield index, sums
+            self.lines[head:head] = [
+                f"{old} = phi {kind} [zeroinitializer, %{name}.in], [{new}, %{name}.again]"
+                for old, new in zip(before, sums, strict=True)
+            ]
+        sums[:] = before
 
     @contextmanager
     def when(self, condition: str) -> Iterator[None]:
@@ -115,10 +142,40 @@ class Writer:
 
     def pack(self, scalars: Sequence[str]) -> str:
         """A vector from one double a lane."""
-        vector = "poison"
+        vector, kind = "poison", f"<{len(scalars)} x double>"
         for lane, scalar in enumerate(scalars):
-            vector = self.let(f"insertelement {self.vector} {vector}, double {scalar}, i32 {lane}")
+            vector = self.let(f"insertelement {kind} {vector}, double {scalar}, i32 {lane}")
         return vector
+
+    def columns(self, places: Sequence[str], wanted: Sequence[int]) -> list[str]:
+        """Some entries of one row a lane, as vectors. Neighbouring ones are loaded in pairs."""
+
+        def shuffled(a: str, b: str, size: int, order: Sequence[int]) -> str:
+            mask = f"<{len(order)} x i32> <{', '.join(f'i32 {i}' for i in order)}>"
+            return self.let(f"shufflevector <{size} x double> {a}, <{size} x double> {b}, {mask}")
+
+        def joined(parts: Sequence[str]) -> str:
+            if len(parts) == 1:
+                return parts[0]
+            halves = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+            return shuffled(*halves, len(parts), range(2 * len(parts)))
+
+        found: dict[int, str] = {}
+        for j in wanted:
+            if j in found:
+                continue
+            if j + 1 not in wanted:
+                found[j] = self.pack([self.load("double", place, j) for place in places])
+                continue
+            pairs = [
+                self.let(f"load <2 x double>, ptr {self.at('double', p, j)}, align 8")
+                for p in places
+            ]
+            even, odd = joined(pairs[::2]), joined(pairs[1::2])
+            for k in (0, 1):
+                order = [lane // 2 * 2 + k + lane % 2 * self.lanes for lane in range(self.lanes)]
+                found[j + k] = shuffled(even, odd, self.lanes, order)
+        return [found[j] for j in wanted]
 
     def call(self, function: str, kind: str, values: Sequence[str]) -> str:
         signature = ", ".join([kind] * len(values))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DiscreteFieldError, MeshError, numbers
-from ..topology.rows import row_keys, unique_rows
+from ..topology.rows import unique_rows
 from .geometry import measure
 from .values import first_not_finite, real_array
 
@@ -80,9 +80,12 @@ def checked_volumes(points: np.ndarray, cells: np.ndarray, distinct: bool = Fals
         )
     if distinct:
         return volumes
-    ascending = np.sort(cells, axis=1)
-    if not np.diff(np.sort(row_keys(ascending))).all():
-        first, inverse = unique_rows(ascending)
+    # Equal sums of scrambled vertex numbers are all but sure to be equal cells.
+    scrambled = np.random.default_rng(0).integers(2**60, size=len(points))
+    if not np.diff(np.sort(sum(scrambled.take(corner) for corner in cells.T))).all():
+        first, inverse = unique_rows(np.sort(cells, axis=1))
+        if len(first) == len(cells):
+            return volumes
         cell = int(np.argmax(first[inverse] != np.arange(len(cells))))
         raise MeshError(
             f"Cell {cell} repeats cell {first[inverse[cell]]}, with the vertices "

@@ -24,6 +24,8 @@ TAGS = (
 )
 # A group that we write is cell data under this prefix: its number, or -1, on its members.
 GROUP = "group:"
+# In a result, bit k under this prefix marks the face whose corners are the bits of k.
+FACES = "faces:"
 
 
 class Block(NamedTuple):
@@ -93,6 +95,14 @@ class Contents:
             for number, rows in by_value(integers(values.ravel(), name)):
                 if number:
                     self.mark(block, name.removeprefix(GROUP), number if number > 0 else None, rows)
+            return
+        if name.startswith(FACES):
+            nodes, masks = self.blocks[block].nodes, integers(values.ravel(), name)
+            for k in range(1, 15):
+                corners = [j for j in range(4) if k >> j & 1]
+                if len(rows := np.flatnonzero(masks >> k & 1)):
+                    faces = self.add(list(KINDS)[len(corners) - 1], nodes[rows][:, corners], False)
+                    self.mark(faces, name.removeprefix(FACES))
             return
         if name.lower() in TAGS and values.size == len(values) and not (values % 1).any():
             self.tag(block, values, zero=name.lower().startswith("mat"))

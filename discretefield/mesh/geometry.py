@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from ..compiler.machine import in_threads, threads
+
 _CHUNK = 1 << 14  # cells at a time, so that the work stays in the cache
 
 
@@ -31,12 +33,19 @@ def _corners(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
 def measure(points: np.ndarray, simplices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The volume of each simplex, and whether it is flat to the precision of its coordinates."""
     volumes, flat = np.empty(len(simplices)), np.empty(len(simplices), dtype=bool)
-    for start in range(0, len(simplices), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        corners = _corners(points, simplices[part])
-        heights = _gram_schmidt(corners)[1]
-        volumes[part] = heights.prod(axis=0)
-        flat[part] = (heights <= 1e-13 * np.abs(corners).max(axis=(0, 1))).any(axis=0)
+    columns, reach = np.ascontiguousarray(points.T), abs(points).max(axis=1)
+
+    def some(starts: range) -> None:
+        for part in (slice(start, start + _CHUNK) for start in starts):
+            table = np.ascontiguousarray(simplices[part].T)
+            heights = _gram_schmidt(columns.take(table, axis=1).swapaxes(0, 1))[1]
+            volumes[part] = heights.prod(axis=0)
+            flat[part] = heights.min(axis=0, initial=np.inf) <= 1e-13 * reach.take(table).max(
+                axis=0
+            )
+
+    starts = range(0, len(simplices), _CHUNK)
+    in_threads(some, [starts[i :: threads()] for i in range(max(1, min(threads(), len(starts))))])
     return volumes / math.factorial(simplices.shape[1] - 1), flat
 
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError
+from ..errors import MeshError, html_table
 from ..topology.orientation import Orientation, orient
+from ..topology.rows import ascending
 from ..topology.simplicial import SimplicialComplex
 from . import geometry
 from .atomic import PathLike
@@ -183,11 +184,15 @@ class Mesh:
     @cached_property
     def _ascending(self) -> np.ndarray:
         """The vertices of each cell, lowest first: the order in which kernels see them."""
-        return np.sort(self._given.simplices(self.dim), axis=1)
+        return ascending(self._given.simplices(self.dim))
 
     @cached_property
     def _rank(self) -> np.ndarray:
         return geometry.spatial_rank(self.points)
+
+    @cached_property
+    def _star_sizes(self) -> np.ndarray:
+        return np.bincount(self._ascending.ravel())
 
     @cached_property
     def _drawing(self) -> Drawing:
@@ -200,6 +205,11 @@ class Mesh:
     def _pieces(self, on: Any) -> list[Group]:
         """What an `on=` names, in groups whose members have equally many vertices."""
         return select(self, on)
+
+    def _repr_html_(self) -> str:
+        rows = [["all cells", self.dim, len(self.volumes)], ["all vertices", 0, len(self.points)]]
+        rows += [[name, group.dim, len(group)] for name, group in self.groups.items()]
+        return html_table([f"Mesh in R^{self.points.shape[1]}", "dimension", "count"], rows)
 
     def __repr__(self) -> str:
         return (

@@ -13,13 +13,16 @@ from .mesh import Mesh
 from .write import components, in_space, write_values
 
 SERIES_SUFFIXES = (".pvd", ".xdmf", ".xmf")
-Frame = tuple[float, Mapping[str, np.ndarray]]
+_KINDS = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}
+Arrays = Mapping[str, np.ndarray]
+Frame = tuple[float, Arrays]
 
 
 class Collection:
     """A .pvd file, and a folder of .vtu files beside it. It lists only frames that are whole."""
 
-    def __init__(self, path: PathLike, mesh: Mesh) -> None:
+    def __init__(self, path: PathLike, mesh: Mesh, on_cells: Arrays, footer: str) -> None:
+        self._on_cells, self.footer = on_cells, footer
         self._path, self._mesh = check_target(path, (".pvd",)), mesh
         self._folder = self._path.with_name(f"{self._path.stem}_frames")
         self._root = xml.Element("VTKFile", type="Collection", version="0.1")
@@ -33,7 +36,7 @@ class Collection:
                 self._folder.mkdir(exist_ok=True)
             except OSError as error:
                 raise DiscreteFieldError(f"Cannot make {self._folder}: {error.strerror}.") from None
-            write_values(file, self._mesh, values, {})
+            write_values(file, self._mesh, values, self._on_cells)
         name = f"{self._folder.name}/{file.name}"
         xml.SubElement(
             self._listed,
@@ -44,21 +47,27 @@ class Collection:
 
     def flush(self) -> None:
         with replacing(self._path) as draft:
-            xml.ElementTree(self._root).write(draft, "utf-8", xml_declaration=True)
+            draft.write_bytes(
+                xml.tostring(self._root, "utf-8", xml_declaration=True) + self.footer.encode()
+            )
 
 
-def write_series(path: PathLike, mesh: Mesh, frames: Iterable[Frame]) -> None:
+def write_series(
+    path: PathLike, mesh: Mesh, frames: Iterable[Frame], on_cells: Arrays, footer: str
+) -> None:
     """Write a .pvd collection, or one XDMF file with its HDF5 file."""
     if check_target(path, SERIES_SUFFIXES).suffix.lower() != ".pvd":
-        _write_xdmf(path, mesh, frames)
+        _write_xdmf(path, mesh, frames, on_cells, footer)
         return
-    collection = Collection(path, mesh)
+    collection = Collection(path, mesh, on_cells, footer)
     for frame in frames:
         collection.add(*frame)
     collection.flush()
 
 
-def _write_xdmf(path: PathLike, mesh: Mesh, frames: Iterable[Frame]) -> None:
+def _write_xdmf(
+    path: PathLike, mesh: Mesh, frames: Iterable[Frame], on_cells: Arrays, footer: str
+) -> None:
     import h5py
 
     with replacing(path) as draft:
@@ -88,13 +97,10 @@ def _write_xdmf(path: PathLike, mesh: Mesh, frames: Iterable[Frame]) -> None:
                 item(xml.SubElement(grid, "Topology", shape), "cells", mesh.cells)
                 item(xml.SubElement(grid, "Geometry", GeometryType="XYZ"), "points", points)
                 xml.SubElement(grid, "Time", Value=repr(float(time)))
-                for j, (name, array) in enumerate(values.items()):
-                    array = components(array)
-                    kind = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}.get(
-                        array.shape[1:], "Matrix"
-                    )
-                    own = xml.SubElement(
-                        grid, "Attribute", Name=name, AttributeType=kind, Center="Node"
-                    )
-                    item(own, f"{i}/{j}", array)
-        xml.ElementTree(root).write(draft, "utf-8", xml_declaration=True)
+                for centre, folder, arrays in (("Node", i, values), ("Cell", "groups", on_cells)):
+                    for j, (name, array) in enumerate(arrays.items()):
+                        array = components(array)
+                        form = {"Name": name, "Center": centre}
+                        form["AttributeType"] = _KINDS.get(array.shape[1:], "Matrix")
+                        item(xml.SubElement(grid, "Attribute", form), f"{folder}/{j}", array)
+        draft.write_bytes(xml.tostring(root, "utf-8", xml_declaration=True) + footer.encode())

@@ -96,7 +96,7 @@ def at_vertices(
     elif vertices is not None and len(array) == len(points):
         array = array[vertices]
     if array.ndim == 2 and array.shape[1:] not in shapes:
-        array = _unpadded(array, shapes[0])
+        array = unpadded(array, shapes[0])
     if array.ndim == 1 and (1,) in shapes and () not in shapes:
         array = array[:, None]
     if len(array) != len(chosen) or array.shape[1:] not in shapes:
@@ -113,7 +113,7 @@ def at_vertices(
     return array
 
 
-def _unpadded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def unpadded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Vectors and tensors as files hold them, with 3 or 9 components, in a field's own shape."""
     if array.shape[1] == 3 ** len(shape) and shape in ((2,), (2, 2), (3, 3)):
         full = array.reshape(-1, *(3,) * len(shape))

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import DiscreteFieldError
 from ..topology.rows import distinct_simplices, find_rows
 from .atomic import PathLike, check_target, replacing
-from .contents import GROUP
+from .contents import FACES, GROUP
 from .mesh import Mesh
 
 RESULT_SUFFIXES = (".vtu", ".xdmf", ".xmf")
@@ -32,8 +32,13 @@ def in_space(vectors: np.ndarray) -> np.ndarray:
 def write_mesh(path: PathLike, mesh: Mesh) -> None:
     """See `Mesh.save`."""
     suffix = check_target(path, MESH_SUFFIXES).suffix.lower()
-    if suffix in RESULT_SUFFIXES:
+    if suffix == ".vtu":
         return write_values(path, mesh, mesh.point_data, mesh.cell_data, groups=True, pad=False)
+    if suffix in RESULT_SUFFIXES:
+        # One kind of cell can be read in slices.
+        return write_values(
+            path, mesh, mesh.point_data, mesh.cell_data | group_masks(mesh), pad=False
+        )
     if suffix == ".msh":
         from .formats.gmsh_out import write
 
@@ -56,6 +61,21 @@ def group_numbers(mesh: Mesh) -> dict[str, int]:
     return {name: tag for name, tag in reversed(pairs) if tag > 0 and name in mesh.groups}
 
 
+def group_masks(mesh: Mesh) -> dict[str, np.ndarray]:
+    """The groups as cell data, with no more cells: see `FACES`."""
+    arrays, numbers = {}, group_numbers(mesh)
+    for name, group in mesh.groups.items():
+        mask = np.zeros(len(mesh.volumes), dtype=np.int64)
+        if group.dim == mesh.dim:
+            mask[group.indices] = numbers.get(name, -1)
+            arrays[GROUP + name] = mask
+        else:
+            corners = (mesh.cells[group.indices, :, None] == group.cells[:, None]).any(axis=2)
+            np.bitwise_or.at(mask, group.indices, 1 << corners @ 2 ** np.arange(mesh.dim + 1))
+            arrays[FACES + name] = mask
+    return arrays
+
+
 def write_values(
     path: PathLike,
     mesh: Mesh,
@@ -63,6 +83,7 @@ def write_values(
     on_cells: Mapping[str, np.ndarray],
     groups: bool = False,
     pad: bool = True,
+    footer: str = "",
 ) -> None:
     """Write a VTU file, or an XDMF file with its HDF5 file beside it.
 
@@ -101,6 +122,8 @@ def write_values(
             {_name(name, vtu): parts for name, parts in by_cell.items()},
         )
         (meshio.vtu if vtu else meshio.xdmf).write(draft, data)
+        with draft.open("a") as file:
+            file.write(footer)
 
 
 def _flat(array: np.ndarray) -> np.ndarray:

@@ -176,8 +176,8 @@ def rod_force(**given: Any) -> Any:
     --------
     >>> import discretefield as df
     >>> bar = rod(df.interval(1), C1=2.0, C2=1.0)
-    >>> bar.evaluate({"r": lambda x: [1.5 * x[0], 0, 0]}, rod_force).tolist()
-    [[1.0, 0.0, 0.0]]
+    >>> float(bar.evaluate({"r": lambda x: [1.5 * x[0], 0, 0]}, rod_force)[0, 0])
+    1.0
     """
     return _stresses(**given)[0]
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DiscreteFieldError, choices
+from ..errors import DiscreteFieldError, choices, html_table
 from ..mesh.atomic import PathLike, replacing
 from ..variational.currents import Currents, Domains, Generator, cell_forms, currents, make_domains
 from .snapshot import Snapshot
@@ -119,11 +119,14 @@ class Balance(Mapping[Any, Row]):
                 active = isinstance(name, str) and name.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
                 writer.writerow([f"'{name}" if active else name, *astuple(row)])
 
-    def plot(self, *, title: str | None = None, screenshot: PathLike | None = None) -> None:
+    def plot(
+        self, *, title: str | None = None, screenshot: PathLike | None = None, plotter: Any = None
+    ) -> None:
         """Draw the domains in colour, with their figures and the currents on their frontiers.
 
         An arrow points the way that the generator's quantity flows: into a domain where its
-        current is positive. With `screenshot`, write an image file and open no window.
+        current is positive. With `screenshot`, write an image file and open no window. With
+        `plotter`, add the picture to a ``pyvista.Plotter`` of your own.
         """
         from ..viz.balances import balance_scene
         from ..viz.render import show
@@ -135,7 +138,7 @@ class Balance(Mapping[Any, Row]):
         scene = balance_scene(mesh, names, members[:, cells], self._frontier[:, vertices], figures)
         if edges is not None:
             rule_edges(scene, edges)
-        show(scene, title, screenshot)
+        show(scene, title, screenshot, plotter)
 
     def _position(self, name: Any) -> int:
         if name not in self._index:
@@ -148,11 +151,17 @@ class Balance(Mapping[Any, Row]):
         return [entry.name for entry in fields(self._row)]
 
     def __repr__(self) -> str:
+        return table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+    def _table(self) -> tuple[list[str], list[list[Any]]]:
         rows = [
             [name, *(f"{row[c] + 0.0:{'.1e' if c == 'defect' else '.6g'}}" for c in self._columns)]
             for name, row in self.items()
         ]
-        return table(["domain", *self._columns], rows)
+        return ["domain", *self._columns], rows
 
 
 class TimedBalance(Balance):
@@ -172,24 +181,38 @@ class Balances(dict[str, Balance]):
     def __missing__(self, name: str) -> Balance:
         raise _UnknownName(f"There is no symmetry {name!r}. {choices(name, self, 'symmetries')}")
 
+    def _repr_html_(self) -> str:
+        return "".join(html_table([name], []) + own._repr_html_() for name, own in self.items())
+
     def __repr__(self) -> str:
         tables = [f"balance of {name}\n{balance}" for name, balance in self.items()]
         return "\n\n".join(tables) or "The main density has no symmetry, and so no balance."
 
 
+class Works:
+    """The differentials of each cell at a state, ready for any generator."""
+
+    def __init__(self, now: Snapshot, q: np.ndarray) -> None:
+        action, self._now, self._q = now.lagrangian(q), now, q
+        self.residual, self._forms = action.residual(q), cell_forms(action, q)
+        self._taken = now.admissible.taken(self.residual)
+
+    def along(self, symmetry: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The work at each cell's corners, that of the supports at each vertex, and the motion."""
+        motion = Generator(self._now.bundle, symmetry, self._now.parameters)(self._q)
+        work = np.einsum("cvi,cvi->cv", self._forms, motion[self._now.mesh._ascending])
+        return work, np.einsum("vi,vi->v", self._taken, motion), motion
+
+
 def balances(now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> Balance | Balances:
     """What the arguments of `Solution.balance` ask for."""
-    chosen, action = make_domains(now.mesh, domains), now.lagrangian(q)
-    residual, forms = action.residual(q), cell_forms(action, q)
-    taken = now.admissible.taken(residual)
+    chosen, works = make_domains(now.mesh, domains), Works(now, q)
 
     def balance(symmetry: Any) -> Balance:
-        motion = Generator(now.bundle, symmetry, now.parameters)(q)
-        work = np.einsum("cvi,cvi->cv", forms, motion[now.mesh._ascending])
-        reactions = np.einsum("vi,vi->v", taken, motion)
+        work, reactions, motion = works.along(symmetry)
         sums = currents(now.mesh, work, reactions, now.admissible.leader, chosen)
         return Balance(
-            now, chosen, sums, lambda on: float(np.vdot(now.exerted(residual, on), motion))
+            now, chosen, sums, lambda on: float(np.vdot(now.exerted(works.residual, on), motion))
         )
 
     return for_each(now, symmetry, balance)

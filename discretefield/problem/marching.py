@@ -12,8 +12,11 @@ from ..errors import ConvergenceError
 from ..mesh.atomic import PathLike, check_target
 from ..mesh.series import Collection
 from ..solvers.stability import Watch
+from ..viz.result_files import constants, header
 from .checkpoint import write_checkpoint
 from .evolution import Evolution
+from .pictures import result_of
+from .state import State
 from .terminal import Progress
 from .trajectory import Trajectory
 
@@ -34,7 +37,10 @@ def march(
     run: Evolution, out: PathLike | None, checkpoint: PathLike | None, progress: bool | None
 ) -> Trajectory:
     """Go on to the last frame."""
-    series = None if out is None else Collection(out, run.now.mesh)
+    series = None
+    if out is not None:
+        first = result_of([State(run.now, run.q)])
+        series = Collection(out, run.now.mesh, constants(first)[1], header(first))
     if checkpoint is not None:
         check_target(checkpoint)
     if series:
@@ -70,7 +76,11 @@ def march(
             write_checkpoint(checkpoint, run)
     if interrupted.is_set():
         raise Interrupted(Trajectory(run))
-    return Trajectory(run)
+    trajectory = Trajectory(run)
+    if series and run.keep:
+        series.footer = header(trajectory._result())
+        series.flush()
+    return trajectory
 
 
 def _pieces(run: Evolution) -> Iterator[bool]:

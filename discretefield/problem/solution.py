@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .balance import balances
+from ..errors import html_table
+from ..viz.result import Result
+from .balance import Works, balances
+from .modes import Modes
 from .snapshot import Snapshot
 from .state import State
 
@@ -86,6 +89,32 @@ class Solution(State):
         residual = self._now.lagrangian(self._q).residual(self._q)
         total = self._now.exerted(residual, on).sum(axis=0, keepdims=True)
         return {name: force[0] for name, force in self._now.fibre.vectors(total).items()}
+
+    def modes(self, count: int = 6, *, linear_solver: str = "auto") -> Modes:
+        """The lowest modes of vibration, which also say whether this equilibrium is stable.
+
+        The mass is the density's own, lumped at the vertices as in `Problem.evolve`. A density with
+        no `dt` gets a unit mass for each unit of volume.
+        """
+        return Modes(self._now, self._q, count, linear_solver)
+
+    def _result(self, data: Mapping[str, Any] | None = None) -> Result:
+        result, drawing = super()._result(data), self._drawing
+        if drawing.mesh is self.mesh:
+            works = Works(self._now, self._q)
+            result.works = {
+                own.name: works.along(own)[:2] for own in self._now.symmetries(whole=False)
+            }
+            result.leader = self._now.admissible.leader
+        return result
+
+    def _repr_html_(self) -> str:
+        facts: list[list[Any]] = [
+            ["action", f"{self.action:.9g}"],
+            ["Newton steps", self.iterations],
+        ]
+        ranges = [[name, f"{v.min():.6g} to {v.max():.6g}"] for name, v in self.items()]
+        return html_table(["Solution", ""], facts + ranges)
 
     def __repr__(self) -> str:
         return (

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import DiscreteFieldError, choices
-from ..mesh.atomic import PathLike
+from ..mesh.atomic import PathLike, check_target
 from ..mesh.mesh import Drawing
 from ..mesh.values import real_array
-from ..mesh.write import write_values
+from ..mesh.write import RESULT_SUFFIXES
 from ..variational.parameters import Varying
+from ..viz.result import Result
+from .pictures import result_of, scenes
 from .snapshot import Snapshot
 
 
@@ -61,6 +63,7 @@ class State(Mapping[str, np.ndarray]):
         arrows: bool | None = None,
         title: str | None = None,
         screenshot: PathLike | None = None,
+        plotter: Any = None,
     ) -> None:
         """Draw values on the mesh, in a window or to an image file.
 
@@ -82,28 +85,36 @@ class State(Mapping[str, np.ndarray]):
         title : str, optional
         screenshot : path, optional
             Write a PNG or JPEG file, and open no window. This works on any machine.
+        plotter : pyvista.Plotter, optional
+            Add the picture to this, in the coordinates of the mesh.
         """
         from ..viz.render import show
-        from .pictures import scenes
 
-        show(scenes([self], values, warp, factor, component, arrows)[0], title, screenshot)
+        show(scenes([self], values, warp, factor, component, arrows)[0], title, screenshot, plotter)
 
     def save(self, path: PathLike, data: Mapping[str, Any] | None = None) -> None:
         """Write the mesh and all fields to a ``.vtu`` or ``.xdmf`` file, whole or not at all.
 
+        A solution also keeps the balances of its symmetries, for ``discretefield view``.
+
         `data` names more values to write: expressions as for `evaluate`, or arrays with one row a
         vertex or a cell. Plane vectors and tensors are padded to three dimensions, for ParaView.
         """
-        mesh, vertices, cells, _ = self._drawing
-        arrays = {"vertex": {name: values[vertices] for name, values in self.items()}, "cell": {}}
-        for name, values in (data or {}).items():
-            if name in self:
-                raise DiscreteFieldError(
-                    f"{name!r} is a field already. Save it under another name."
-                )
-            extra = self._data(values).at(vertices, cells)
-            arrays[extra.over][name] = extra.values
-        write_values(path, mesh, arrays["vertex"], arrays["cell"])
+        from ..viz.result_files import write_result
+
+        check_target(path, RESULT_SUFFIXES)
+        write_result(path, self._result(data))
+
+    def view(
+        self, data: Mapping[str, Any] | None = None, *, screenshot: PathLike | None = None
+    ) -> None:
+        """Open the viewer, with more `data` as for `save`."""
+        from ..viz.viewing import view
+
+        view(self._result(data), screenshot=screenshot)
+
+    def _result(self, data: Mapping[str, Any] | None = None) -> Result:
+        return result_of([self], data)
 
     def _data(self, values: Any) -> Varying:
         """A name, an expression or an array, as values on the vertices or on the cells."""

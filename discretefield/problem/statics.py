@@ -15,6 +15,7 @@ from ..variational.action import Action
 from ..variational.symmetry import Symmetry
 from .balance import balances
 from .definition import Definition
+from .modes import Modes
 from .snapshot import Snapshot
 from .solution import Solution
 from .terminal import Progress
@@ -99,10 +100,6 @@ class Statics(Definition):
         from ..solvers.continuation import follow_loads
         from ..solvers.newton import Iterate, Newton, Settings
 
-        if linear_solver not in ("auto", "direct", "multigrid"):
-            raise DiscreteFieldError(
-                f'linear_solver is {linear_solver!r}. Use "auto", "direct" or "multigrid".'
-            )
         if not 0 <= tolerance < 1:
             raise DiscreteFieldError(
                 f"The tolerance is {tolerance!r}. It is relative: keep it below 1."
@@ -124,6 +121,13 @@ class Statics(Definition):
             newton, point = follow_loads(start, now.action, settings, q)
         multipliers = now.constraints.by_name(point.multipliers)
         return Solution(now, point.q, newton.history, newton.land.gauge.names(), multipliers)
+
+    def modes(
+        self, state: State | None = None, count: int = 6, *, linear_solver: str = "auto"
+    ) -> Modes:
+        """The modes at any equilibrium, by default the state at rest: see `Solution.modes`."""
+        now = self._now()
+        return Modes(now, now.admissible.impose(self._pack(state)), count, linear_solver)
 
     def _now(self) -> Snapshot:
         return Snapshot(self._bundle, self._statement, self._params._frozen())

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import DiscreteFieldError, choices
-from ..mesh.atomic import PathLike
+from ..mesh.atomic import PathLike, check_target
 from ..mesh.groups import selected_vertices
 from ..mesh.mesh import Mesh
+from ..mesh.series import SERIES_SUFFIXES
 from ..variational.currents import Generator, currents, make_domains
+from ..viz.result import Result
 from .balance import TimedBalance, for_each
+from .pictures import result_of, scenes
 from .state import State, UnknownField
 
 if TYPE_CHECKING:
@@ -148,10 +152,24 @@ class Trajectory(Mapping[str, np.ndarray]):
 
     def save(self, path: PathLike) -> None:
         """Write a time series for ParaView: ``.xdmf``, or ``.pvd`` with a folder of frames."""
-        from ..mesh.series import write_series
+        from ..viz.result_files import write_result
 
-        values = self._now.fibre.values
-        write_series(path, self.mesh, ((f.time, values(f.state)) for f in self._frames))
+        check_target(path, SERIES_SUFFIXES)
+        write_result(path, self._result())
+
+    def view(self, *, screenshot: PathLike | None = None) -> None:
+        """Play and scrub the run in the viewer, with its energy and charges beside it."""
+        from ..viz.viewing import view
+
+        view(self, screenshot=screenshot)
+
+    def _result(self) -> Result:
+        result = result_of([self.frame(i) for i in range(len(self.times))])
+        result.times = self.times
+        # The last frame of a run that failed may have no velocity.
+        with suppress(DiscreteFieldError):
+            result.histories = {"energy": self.energy, **self.charges()}
+        return result
 
     def plot(
         self, symmetries: Mapping[str, Any] | None = None, *, screenshot: PathLike | None = None
@@ -184,7 +202,6 @@ class Trajectory(Mapping[str, np.ndarray]):
         """
         from ..viz.render import animate
         from ..viz.scene import INK
-        from .pictures import scenes
 
         if not 0 < rate <= 100:
             raise DiscreteFieldError(f"The rate is {rate!r}. Give up to 100 frames a second.")

@@ -47,7 +47,7 @@ class Landscape:
     ) -> None:
         self.action, self.admissible, self.constraints = action, admissible, constraints
         self.fibre, self.motions = action.fibre, Motions(action.bundle)
-        self._strategy = Strategy(action, self.motions, method, definite, tick)
+        self.strategy = Strategy(action, self.motions, method, definite, tick)
         self._constraining = [term for part in constraints.parts for term in part.terms]
         affine = all(term.kernels.hessian.is_zero() for term in self._constraining)
         self.quadratic = action.quadratic and affine
@@ -100,11 +100,11 @@ class Landscape:
         """
         fibre, rise = self.fibre, point.survey.action - start.survey.action
         mixed = 0 < len(fibre.curved) < len(fibre.fields)
-        if not mixed or self.constraints or not (self._strategy.direct or rise > 0):
+        if not mixed or self.constraints or not (self.strategy.direct or rise > 0):
             return point
         if self.error(point)[1] < 1e-6:
             return point
-        basis, strategy = self.admissible.basis(point.q), copy(self._strategy)
+        basis, strategy = self.admissible.basis(point.q), copy(self.strategy)
         for field in fibre.curved:
             basis.free[:, field.reduced] = False
         nothing = sp.csr_array((point.survey.residual.size, 0))
@@ -145,7 +145,7 @@ class Landscape:
             rows = [] if point.integrals is None else list(point.integrals.gradients)
             rows += [frame.relieved(weights * turn) for turn in self.gauge.loaded_turns(point.q)]
             self.linear = Linearization(
-                self._strategy,
+                self.strategy,
                 point.q,
                 lagrangian.hessian(point.q, by_block=True),
                 self.admissible.basis(point.q),

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lobpcg
 
+from ..errors import DiscreteFieldError
 from ..variational.action import Action
 from ..variational.admissible import Basis
 from ..variational.motions import Motions
 from .direct import Direct, Indefinite, factorization_work
+from .eigen import lowest
 from .gauge import Frame
-from .multigrid import Multigrid, Stalled
+from .multigrid import Hierarchy, Multigrid, Stalled
 from .projected import Bordered, Projected
 
 # Limits on `factorization_work`: below the first it is chosen, below the second it is a rescue.
@@ -35,12 +38,17 @@ class Strategy:
         definite: bool,
         tick: Callable[[], None],
     ) -> None:
+        if method not in ("auto", "direct", "multigrid"):
+            raise DiscreteFieldError(
+                f'linear_solver is {method!r}. Use "auto", "direct" or "multigrid".'
+            )
         self.action, self.motions, self.definite, self.tick = action, motions, definite, tick
         work = np.inf
         if method == "auto":
             work = factorization_work(action.bundle.pattern.graph, action.fibre.dim)
         self.direct = method == "direct" or work <= DIRECT_WORK or not definite
         self.rescue = work <= RESCUE_WORK
+        self.cycle: tuple[Hierarchy, np.ndarray] | None = None
         self.shift = 0.0
 
 
@@ -112,6 +120,24 @@ class Linearization:
         curvature = vector @ (self._matrix @ vector) / (vector @ vector)
         return self._unscaled(vector * np.sign(vector[np.argmax(abs(vector))])), curvature
 
+    def modes(
+        self, mass: sp.bsr_array, count: int, singular: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest eigenvalues against a mass, and their shapes, mode first."""
+        scaled = _scaled(_reduced(mass, self._basis), self._scale)
+        scaled = _plus_diagonal(scaled, -1.0 * (self._scale == 0))
+        unit = float(scaled.diagonal().max())
+        if not unit > 0:
+            raise DiscreteFieldError(
+                "Nothing that is free to move has inertia, so there are no modes."
+            )
+        scaled, least = scaled / unit, 1e-13 if self._strategy.direct else 1e-7
+        values, vectors = lowest(
+            self._matrix, scaled, self._solver_of, self._rows, count, least, singular
+        )
+        shapes = self._basis.expand(self._scale[:, None] * vectors).T / np.sqrt(unit)
+        return values / unit, shapes.reshape(len(values), len(self._q), -1)
+
     def _unscaled(self, vector: np.ndarray) -> np.ndarray:
         step = self._basis.expand(self._scale * vector)
         return self._frame.centred(step.reshape(len(self._q), -1))
@@ -134,6 +160,8 @@ class Linearization:
                 strategy.direct, self._preconditioner = True, None
             else:
                 strategy.shift = self.shift
+                if isinstance(self._solver, Multigrid) and not self.shift:
+                    strategy.cycle = None if self._solver.worn else self._solver.cycle
                 return solution
             self._solver = None
             strategy.tick()
@@ -164,27 +192,52 @@ class Linearization:
         if self._strategy.direct:
             return Direct(matrix, self._strategy.definite)
         inverse = (self._scale > 0) / np.where(self._scale > 0, self._scale, 1.0)
-        near_null = self._basis.reduce(self._near_null()) * inverse[:, None]
-        return Multigrid(matrix, near_null, self._strategy.tick)
+        near_null = partial(
+            _near_null, self._strategy, self._q, self.hessian, self._units, self._basis, inverse
+        )
+        # On a manifold the basis turns from step to step, so that nothing earlier fits.
+        earlier, self._strategy.cycle = self._strategy.cycle, None
+        if (
+            self._basis.matrix is not None
+            or len(self._rows)
+            or self.shift
+            or self._strategy.action.fibre.curved
+        ):
+            earlier = None
+        return Multigrid(matrix, near_null, self._strategy.tick, self._scale, earlier)
 
-    def _near_null(self) -> np.ndarray:
-        """Each component's constant, and the rotations that cost the least energy."""
-        motions, (count, width) = self._strategy.motions, self._units.shape
-        constants = np.tile(np.eye(width), (count, 1))
-        turning = [i for i, m in enumerate(motions.items) if m.name.startswith("rotation about")]
-        wanted = len({motions.items[i].name for i in turning if motions.items[i].of_points})
-        if not wanted:
-            return constants
-        chosen = np.eye(len(motions.items))[:, turning]
-        turns = motions.at(self._q, self._strategy.action.mesh.points, chosen)
-        flat = ~motions.reach().any(axis=1, keepdims=True)
-        turns = (turns - flat * turns.mean(axis=0)).reshape(count * width, -1)
-        weighted = turns / self._units.reshape(-1, 1)
-        sizes, axes = scipy.linalg.eigh(weighted.T @ weighted)
-        sound = sizes > 1e-12 * sizes[-1]
-        turns = turns @ (axes[:, sound] / np.sqrt(sizes[sound]))
-        energies, axes = scipy.linalg.eigh(turns.T @ (self.hessian @ turns))
-        return np.hstack([constants, turns @ axes[:, np.argsort(abs(energies))[:wanted]]])
+
+def _near_null(
+    strategy: Strategy,
+    q: np.ndarray,
+    hessian: sp.bsr_array,
+    units: np.ndarray,
+    basis: Basis,
+    inverse: np.ndarray,
+) -> np.ndarray:
+    return basis.reduce(_rigid(strategy, q, hessian, units)) * inverse[:, None]
+
+
+def _rigid(
+    strategy: Strategy, q: np.ndarray, hessian: sp.bsr_array, units: np.ndarray
+) -> np.ndarray:
+    """Each component's constant, and the rotations that cost the least energy."""
+    motions, (count, width) = strategy.motions, units.shape
+    constants = np.tile(np.eye(width), (count, 1))
+    turning = [i for i, m in enumerate(motions.items) if m.name.startswith("rotation about")]
+    wanted = len({motions.items[i].name for i in turning if motions.items[i].of_points})
+    if not wanted:
+        return constants
+    chosen = np.eye(len(motions.items))[:, turning]
+    turns = motions.at(q, strategy.action.mesh.points, chosen)
+    flat = ~motions.reach().any(axis=1, keepdims=True)
+    turns = (turns - flat * turns.mean(axis=0)).reshape(count * width, -1)
+    weighted = turns / units.reshape(-1, 1)
+    sizes, axes = scipy.linalg.eigh(weighted.T @ weighted)
+    sound = sizes > 1e-12 * sizes[-1]
+    turns = turns @ (axes[:, sound] / np.sqrt(sizes[sound]))
+    energies, axes = scipy.linalg.eigh(turns.T @ (hessian @ turns))
+    return np.hstack([constants, turns @ axes[:, np.argsort(abs(energies))[:wanted]]])
 
 
 def _stiffness(action: Action, hessian: sp.bsr_array) -> np.ndarray:

@@ -27,7 +27,7 @@ class Spectrum:
         self.axes, self._stiffness = axes, action.hessian(q, by_block=True)
         self._transposed, self._signs = axes.T, signs
         lowest, highest = self._extremes()
-        margin = 1.0 if colours == 2 else 0.8 if action.quadratic else 0.5
+        margin = 1.4 if colours == 2 else 0.8 if action.quadratic else 0.5
         fastest = np.sqrt(max(-lowest, highest))
         local = self._local(len(q), action.fibre.width, (fastest / (2 * margin)) ** 2)
         if (signs > 0).all() and -lowest > 100 * max(highest, local):

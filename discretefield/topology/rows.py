@@ -58,3 +58,18 @@ def incidence(table: np.ndarray, columns: int, values: np.ndarray | None = None)
     index = np.int32 if max(table.size, columns) < 2**31 else np.int64
     starts = np.arange(0, table.size + 1, table.shape[1], dtype=index)
     return sp.csr_array((data, table.astype(index).ravel(), starts), shape=(len(table), columns))
+
+
+def ascending(rows: np.ndarray) -> np.ndarray:
+    """Each row sorted. For many short rows, exchanging whole columns is quicker."""
+    if len(rows) < 10_000 or rows.shape[1] > 5:
+        return np.sort(rows, axis=1)
+    result = np.empty(rows.shape, dtype=rows.dtype)
+    for start in range(0, len(rows), 1 << 13):
+        columns = list(rows[start : start + (1 << 13)].T)
+        for last in range(1, len(columns)):
+            for j in range(last, 0, -1):
+                pair = columns[j - 1 : j + 1]
+                columns[j - 1 : j + 1] = np.minimum(*pair), np.maximum(*pair)
+        np.stack(columns, axis=1, out=result[start : start + (1 << 13)])
+    return result

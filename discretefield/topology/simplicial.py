@@ -87,7 +87,7 @@ def holders(cells: np.ndarray, simplices: np.ndarray) -> np.ndarray:
         return np.zeros(0, dtype=np.intp)
     used = np.zeros(max(cells.max(), simplices.max()) + 1, dtype=bool)
     used[simplices] = True
-    near = np.flatnonzero(used[cells].sum(axis=1) >= size)
+    near = np.flatnonzero(sum(used.view(np.int8).take(corner) for corner in cells.T) >= size)
     corners = list(combinations(range(cells.shape[1]), size))
     faces = np.sort(cells[near], axis=1)[:, corners].reshape(-1, size)
     found = find_rows(faces, np.sort(simplices, axis=1))

@@ -160,15 +160,17 @@ def currents(
     cells, vertices = mesh._ascending, len(mesh.points)
     if not np.isfinite(work).all():
         raise DiscreteFieldError("The currents overflow. Scale the generator down.")
+    used = np.flatnonzero(np.bincount(domains.members.indices, minlength=len(cells)))
+    members, work = domains.members[:, used], work[used]
     # One product gives both the current and the number of cells, so that no zero is dropped.
-    sums = (domains.members @ incidence(cells, vertices, work + 1j)).tocsr()
+    sums = (members @ incidence(cells[used], vertices, work + 1j)).tocsr()
     sums.sort_indices()
     domain = np.repeat(np.arange(len(domains.names)), np.diff(sums.indptr))
     met = sums.data.imag
     if (leader != np.arange(vertices)).any():
         pair = np.unique(domain * vertices + leader[sums.indices], return_inverse=True)[1]
         met = np.bincount(pair, met)[pair]
-    inner = met == np.bincount(leader[cells].ravel())[leader[sums.indices]]
+    inner = met == np.bincount(leader, mesh._star_sizes)[leader[sums.indices]]
 
     def total(values: np.ndarray, which: np.ndarray) -> np.ndarray:
         return np.bincount(domain[which], values[which], len(domains.names)).astype(float)
@@ -177,7 +179,7 @@ def currents(
     return Currents(
         flux=total(sums.data.real, ~inner),
         reaction=total(reactions[sums.indices], inner),
-        source=domains.members @ work.sum(axis=1),
-        scale=domains.members @ np.abs(work).sum(axis=1),
+        source=members @ work.sum(axis=1),
+        scale=members @ np.abs(work).sum(axis=1),
         frontier=sp.csr_array((sums.data.real[~inner], sums.indices[~inner], starts), sums.shape),
     )

@@ -10,9 +10,9 @@ import casadi as ca
 import numpy as np
 
 from ..compiler.algebra import det, inv
-from ..compiler.derivatives import inlined
+from ..compiler.derivatives import at_zero, hessian, inlined
 from ..compiler.kernel import Layout
-from ..compiler.traced import column, expression, symbols
+from ..compiler.traced import column, expression, from_column, symbols
 from ..manifolds.base import Jet, combination
 from ..mesh.mesh import Mesh
 from .fibre import Fibre
@@ -111,15 +111,51 @@ class CellExpression:
         volumes = tuple(expression(1.0 if kind == "mean" else volume) for volume in volumes)
         weights = [expression(sign * row[-1]) for row in rows]
         self.shares = [weight * volume for weight, volume in zip(weights, volumes, strict=True)]
+        self._weights, self._volume = weights, volumes[0]
         values = [simplex.formula(jet) for jet in self.jets]
         self.increment, self.force = column(increment), ca.SX.zeros(increment.size)
         if kind == "force":
             self.value, self.force = ca.SX(0), self._pulled_back(state, values)
-        elif simplex._surface is None:
-            self.value = ca.cse(combination(weights, values) * volumes[0])
         else:
-            self.value = ca.cse(combination(self.shares, values))
+            self.value = ca.cse(self._summed(values))
         self._lay_out(kind, passes, table if looped else np.zeros((1, 0)))
+
+    def hessian(self) -> ca.SX:
+        """The second derivatives of `value` at zero increment.
+
+        On Euclidean fields the 1-jets are linear in the increments. The density is then
+        differentiated by the jets, and the result contracted with the cell's geometry.
+        """
+        if self.fibre.curved or not self.smooth or " weight" in self.row_symbols:
+            return hessian(self.value, self.increment)
+        cuts: dict[int, tuple[ca.SX, ca.SX]] = {}
+        taken = [n for n in self.fibre.fields if n in self.simplex.formula.shapes]
+        parts = [
+            (i, k, n)
+            for i, jet in enumerate(self.jets)
+            for k in (0, 1)
+            for n in taken
+            if n in jet[k]
+        ]
+        entries = ca.cse([column(self.jets[i][k][name]) for i, k, name in parts]) if parts else []
+        jets = [PointJet(dict(jet.values), dict(jet.gradients), {}) for jet in self.jets]
+        for (i, k, name), own in zip(parts, entries, strict=True):
+            pairs = [cuts.setdefault(e.element_hash(), (e, ca.SX.sym("z"))) for e in own.elements()]
+            free = ca.vertcat(*(symbol for _, symbol in pairs))
+            jets[i][k][name] = from_column(free, np.shape(jets[i][k][name]))
+        inner, free = (
+            ca.vertcat(ca.SX(0, 1), *(pair[k] for pair in cuts.values())) for k in (0, 1)
+        )
+        value = ca.cse(self._summed([self.simplex.formula(jet) for jet in jets]))
+        second = ca.tril2symm(ca.tril(ca.jacobian(ca.gradient(value, free), free)))
+        chain = ca.jacobian(inner, self.increment)
+        whole = ca.substitute(ca.tril(chain.T @ (second @ chain)), free, inner)
+        return ca.densify(ca.tril2symm(ca.tril(at_zero(whole, self.increment))))
+
+    def _summed(self, values: Sequence[ca.SX]) -> ca.SX:
+        if self.simplex._surface is None:
+            return combination(self._weights, values) * self._volume
+        return combination(self.shares, values)
 
     def _lay_out(self, kind: str, passes: Any, table: np.ndarray) -> None:
         state, fibre = self.vertex_symbols[" state"], self.fibre

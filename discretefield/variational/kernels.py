@@ -56,7 +56,7 @@ class Kernels:
     def hessian(self) -> ca.SX:
         """Transposed, where a force makes that matter: its entries are wanted row by row."""
         if self.conservative:
-            return derivatives.hessian(self.cell.value, self.cell.increment)
+            return self.cell.hessian()
         return derivatives.at_zero(
             ca.jacobian(self.form, self.cell.increment).T, self.cell.increment
         )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..compiler.schedule import Share
+from ..compiler.sparse import times
 from ..errors import DiscreteFieldError
 from ..topology.rows import incidence
 
@@ -19,8 +19,7 @@ class Pattern:
 
     def __init__(self, cells: np.ndarray, vertices: int, width: int) -> None:
         touches = incidence(cells, vertices, np.ones(cells.size, dtype=bool))
-        graph = touches.T.tocsr() @ touches
-        graph.sort_indices()
+        graph = times(touches.T.tocsr(), touches)
         self.width, self.graph = width, graph
         self.starts = graph.indptr.astype(np.int64)
         self.entries = graph.nnz * width**2
@@ -29,19 +28,6 @@ class Pattern:
                 f"The Hessian would have {self.entries:,} entries, and the limit is "
                 f"{MAX_ENTRIES:,}. Use a coarser mesh."
             )
-
-    def slots(self, share: Share) -> np.ndarray:
-        """For each row of a share and pair (a, b) of its corners, b's place in a's block row."""
-        graph = self.graph
-        places = np.arange(graph.nnz, dtype=np.int32) - np.repeat(
-            graph.indptr[:-1], np.diff(graph.indptr)
-        )
-        lookup = sp.csr_array((places.astype(np.int32), graph.indices, graph.indptr), graph.shape)
-        table = np.ascontiguousarray((share.table ^ (share.table >> 31)).T)
-        slots = np.empty((table.shape[1], len(table), len(table)), dtype=np.int32)
-        for a, b in np.ndindex(slots.shape[1:]):
-            slots[:, a, b] = lookup[table[a], table[b]]
-        return slots
 
     def blocked(self, data: np.ndarray) -> sp.bsr_array:
         """The array whose data is stored block by block."""

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..compiler.kernel import Blocks, Sink
+from ..compiler.machine import in_threads
 from ..compiler.schedule import Share, share_out
+from ..compiler.sparse import block_places
 from ..compiler.trace import definition
 from ..errors import DensityError, numbers
 from ..mesh.groups import Group, normals, tangents
@@ -44,7 +46,9 @@ class Table:
         return np.ascontiguousarray(tangents(self.group))
 
     def blocks(self, pattern: Pattern, by_block: bool) -> Blocks:
-        self._slots = self._slots or [pattern.slots(share) for share in self.shares]
+        self._slots = self._slots or in_threads(
+            lambda s: block_places(pattern.graph, s.table), self.shares
+        )
         return Blocks(pattern.starts, self._slots, by_block)
 
     def place(self, row: int) -> str:

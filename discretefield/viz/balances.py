@@ -26,6 +26,7 @@ def balance_scene(
     members: sp.csr_array,
     frontier: sp.csr_array,
     figures: Mapping[str, np.ndarray],
+    kept: np.ndarray | bool = True,
 ) -> Scene:
     """`members` is domains by cells, and `frontier` holds the currents, domains by vertices."""
     scene, points = Scene(), in_space(mesh.points)
@@ -34,7 +35,8 @@ def balance_scene(
     stacked = members[order].tocoo()
     colour = np.full(len(mesh.volumes), -1)
     colour[stacked.col] = order[stacked.row] % len(PALETTE)
-    for i in np.unique(colour):
+    colour = np.where(kept, colour, -2)
+    for i in np.unique(colour[colour > -2]):
         cells = visible(mesh._ascending[colour == i])[0]
         shape = Shape(points, cells, edges=mesh.dim == 2 and len(mesh.volumes) <= MOST_EDGED)
         shape.colour = PALETTE[i] if i >= 0 else shape.colour
@@ -42,24 +44,35 @@ def balance_scene(
         scene.shapes.append(shape)
         if mesh.dim > 1:
             scene.shapes.append(Shape(points, creases(points, cells), shape.colour, width=2.0))
-    if frontier.nnz and abs(frontier.data).max() > 1e-12 * figures["scale"].max():
-        scene.arrows.append(_arrows(mesh, members, frontier))
+    scene.arrows = current_arrows(mesh, members, frontier, figures["scale"])
+    scene.notes = balance_rows(names, figures)
+    return scene
+
+
+def balance_rows(
+    names: Sequence[object], figures: Mapping[str, np.ndarray]
+) -> list[tuple[str, str]]:
 
     texts = [
         "".join(c if c.isprintable() else "?" for c in str(name))[:24] for name in names[:MOST_ROWS]
     ]
     width = max(6, *map(len, texts))
-    scene.notes.append((f"  {'domain':{width}}" + "".join(f"{c:>13}" for c in figures), INK))
+    notes = []
+    notes.append((f"  {'domain':{width}}" + "".join(f"{c:>13}" for c in figures), INK))
     for i, text in enumerate(texts):
         row = "".join(f"{v[i] + 0.0:13.{2 if c == 'defect' else 5}g}" for c, v in figures.items())
-        scene.notes.append((f"■ {text:{width}}{row}", PALETTE[i % len(PALETTE)]))
+        notes.append((f"■ {text:{width}}{row}", PALETTE[i % len(PALETTE)]))
     if len(names) > MOST_ROWS:
-        scene.notes.append((f"  and {len(names) - MOST_ROWS} more", INK))
-    return scene
+        notes.append((f"  and {len(names) - MOST_ROWS} more", INK))
+    return notes
 
 
-def _arrows(mesh: Mesh, members: sp.csr_array, frontier: sp.csr_array) -> Arrows:
+def current_arrows(
+    mesh: Mesh, members: sp.csr_array, frontier: sp.csr_array, scale: np.ndarray
+) -> list[Arrows]:
     """At each frontier vertex, the largest current there, along the normal into its domain."""
+    if not frontier.nnz or abs(frontier.data).max() <= 1e-12 * scale.max():
+        return []
     currents = frontier.tocoo()
     order = np.argsort(-abs(currents.data), kind="stable")
     best = order[np.unique(currents.col[order], return_index=True)[1]]
@@ -70,7 +83,7 @@ def _arrows(mesh: Mesh, members: sp.csr_array, frontier: sp.csr_array) -> Arrows
 
     cells, corners = np.nonzero(place[mesh._ascending] >= 0)
     arrow = place[mesh._ascending[cells, corners]]
-    inside = members[currents.row[best][arrow], cells] > 0
+    inside = members.sorted_indices()[currents.row[best][arrow], cells] > 0
     cells, corners, arrow = cells[inside], corners[inside], arrow[inside]
     # The gradient of a vertex's hat function, integrated over a domain, is the outward normal.
     rolled = (corners[:, None] + 1 + np.arange(mesh.dim + 1)) % (mesh.dim + 1)
@@ -84,4 +97,4 @@ def _arrows(mesh: Mesh, members: sp.csr_array, frontier: sp.csr_array) -> Arrows
 
     length = 0.08 * np.ptp(mesh.points, axis=0).max() / abs(currents.data[best]).max()
     vectors = -in_space(unit(outward)) * (length * currents.data[best])[:, None]
-    return Arrows(in_space(mesh.points[vertices]) - vectors / 2, vectors)
+    return [Arrows(in_space(mesh.points[vertices]) - vectors / 2, vectors)]

@@ -37,16 +37,17 @@ def field_scene(
     component: int | tuple[int, ...] | None = None,
     arrows: bool | None = None,
     kind: str = "plain",
+    shown: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Scene:
     """The scene of values with one row a vertex or a cell, as `over` says.
 
-    Their `kind` is "plain", "direction" or "rotation".
+    Their `kind` is "plain", "direction" or "rotation". `shown` takes the place of `visible`.
     """
     if (row := first_not_finite(values)) is not None:
         raise DiscreteFieldError(f"The values to draw have a NaN or an infinity at {over} {row}.")
     rest = in_space(mesh.points)
-    cells, owners = visible(mesh._ascending)
-    scalars, title = _scalars(values, name, component, kind)
+    cells, owners = shown or visible(mesh._ascending)
+    scalars, title = scalars_of(values, name, component, kind)
     # Dark arrows need the light colours of the diverging map.
     scene = Scene(bar=colour_bar(title, np.array([-1.0, 1.0]) if kind == "direction" else scalars))
     on_cells = over == "cell"
@@ -58,9 +59,9 @@ def field_scene(
         )
         factor = factor or 0.4 * np.ptp(rest) / (np.ptp(warp) or 1)
     points = rest if warp is None else _warped(scene, mesh, cells, warp, factor)
-    shown = scalars[owners] if on_cells else scalars
+    colours = scalars[owners] if on_cells else scalars
     scene.shapes.append(
-        Shape(points, cells, values=shown, on_cells=on_cells, edges=len(cells) <= MOST_EDGED)
+        Shape(points, cells, values=colours, on_cells=on_cells, edges=len(cells) <= MOST_EDGED)
     )
     is_vector = values.shape[1:] in ((2,), (3,))
     if (kind == "rotation" or (kind == "direction" and is_vector)) and arrows is not False:
@@ -87,7 +88,7 @@ def warp_factor(mesh: Mesh, warp: np.ndarray, travels: bool = False) -> float:
     return float(f"{(0.1 if vector else 0.3) / share:.0e}")
 
 
-def _scalars(
+def scalars_of(
     values: np.ndarray, name: str, component: int | tuple[int, ...] | None, kind: str
 ) -> tuple[np.ndarray, str]:
     if component is None and kind == "rotation":
@@ -116,15 +117,19 @@ def _warped(
 ) -> np.ndarray:
     """The displaced points. The shape at rest and the factor go into the scene."""
     rest = in_space(mesh.points)
-    if warp.ndim > 2:
-        raise DiscreteFieldError(f"A warp is a scalar or a vector, not of shape {warp.shape[1:]}.")
-    shift = in_space(warp) if warp.ndim == 2 else warp[:, None] * _lift(mesh)
+    shift = displacement(mesh, warp)
     factor = warp_factor(mesh, warp) if factor is None else factor
     if factor != 1:
         scene.notes.append((f"warped {factor:.3g} times", INK))
     outline = creases(rest, cells) if cells.shape[1] == 3 else cells
     scene.shapes.append(Shape(rest, outline, colour="#9aa0a6", width=1.5))
     return rest + factor * shift
+
+
+def displacement(mesh: Mesh, warp: np.ndarray) -> np.ndarray:
+    if warp.ndim > 2:
+        raise DiscreteFieldError(f"A warp is a scalar or a vector, not of shape {warp.shape[1:]}.")
+    return in_space(warp) if warp.ndim == 2 else warp[:, None] * _lift(mesh)
 
 
 def _lift(mesh: Mesh) -> np.ndarray:

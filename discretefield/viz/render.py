@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import subprocess
 import sys
@@ -9,8 +10,10 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ..errors import DiscreteFieldError
-from ..mesh.atomic import PathLike, replacing
+from ..mesh.atomic import PathLike, check_target, replacing
 from .scene import INK, Scene
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg")
@@ -65,18 +68,38 @@ def require_display(instead: str = 'screenshot="picture.png", or --screenshot FI
         )
 
 
-def show(scene: Scene, title: str | None, screenshot: PathLike | None) -> None:
-    """Open a window on a scene, or write it to an image file."""
+def in_notebook() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return hasattr(shell, "kernel")
+
+
+def show(scene: Scene, title: str | None, screenshot: PathLike | None, plotter: Any = None) -> None:
+    """Put a scene in a user's plotter, an image file, a notebook, or else a window."""
     if title:
         scene.notes.insert(0, (title, INK))
-    if screenshot is None:
-        require_display()
-        from .with_vtk import open_window
+    if plotter is not None:
+        from .with_vtk import Stage
 
-        open_window(scene)
+        Stage(plotter, (np.zeros(3), 1.0)).show(scene)
+        plotter.reset_camera()
+    if screenshot is not None or (plotter is None and in_notebook()):
+        if screenshot is not None:
+            check_target(screenshot, IMAGE_SUFFIXES)
+        (image,) = _images([scene])
+        deliver(image, screenshot)
+    elif plotter is None:
+        require_display()
+        from .with_vtk import play
+
+        play([scene])
+
+
+def deliver(image: Any, screenshot: PathLike | None) -> None:
+    """Write an image to its file, or else show it in the notebook."""
+    if screenshot is None:
+        importlib.import_module("IPython.display").display(image)
         return
     with replacing(screenshot, IMAGE_SUFFIXES) as draft:
-        (image,) = _images([scene])
         image.save(draft, quality=95)
 
 

@@ -16,7 +16,7 @@ MOST_EDGED = 12_000
 
 @dataclass
 class Shape:
-    """Lines or triangles in space, in one colour or coloured by `values`."""
+    """Points, lines or triangles in space, in one colour or coloured by `values`."""
 
     points: np.ndarray
     cells: np.ndarray
@@ -26,6 +26,7 @@ class Shape:
     opacity: float = 1.0
     edges: bool = False
     width: float = 5.0
+    front: bool = False  # it lies on another shape, and must win
 
 
 @dataclass
@@ -66,7 +67,7 @@ class Scene:
         if self.extent is not None:
             return self.extent
         tips = [a.tails + t * a.vectors for a in self.arrows for t in (0, 1)]
-        return np.vstack([*(shape.points for shape in self.shapes), *tips])
+        return np.vstack([shape.points for shape in self.shapes] + tips or [np.eye(3)])
 
     @property
     def flat(self) -> bool:
@@ -79,20 +80,25 @@ class Scene:
         if self.flat:
             return np.eye(3)
         towards = np.array([1.3, -0.8, 0.8] if extent[1] > 2 * extent[0] else [0.8, -1.3, 0.8])
+        if extent[1] <= 1e-9 * extent.max() or extent[0] <= 1e-9 * extent.max():
+            towards = np.array([0, -1.0, 0] if extent[1] <= extent[0] else [1.0, 0, 0])
         right = np.cross([0, 0, 1], towards)
         axes = np.array([right, np.cross(towards, right), towards])
         return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 
-    def window(self) -> tuple[np.ndarray, float]:
+    def window(
+        self, left: float = 0.06, right: float = 0.06, lines: int = 0
+    ) -> tuple[np.ndarray, float]:
         """The point at the middle of the image and half its height, leaving room for the text."""
         view = self.view()
         seen = self.points @ view.T
         low, high = seen.min(axis=0), seen.max(axis=0)
-        top = min(0.04 + 0.028 * len(self.notes), 0.5)
+        top = min(0.04 + 0.028 * max(len(self.notes), lines), 0.5)
         bottom = 0.15 if self.bar else 0.06
         size = high - low
-        height = max(size[0] / 0.88 * SIZE[1] / SIZE[0], size[1] / (1 - top - bottom))
-        return ((low + high) / 2 + [0, (top - bottom) / 2 * height, 0]) @ view, float(height / 2)
+        height = max(size[0] / (1 - left - right) * SIZE[1] / SIZE[0], size[1] / (1 - top - bottom))
+        shift = np.array([(right - left) * SIZE[0] / SIZE[1], top - bottom, 0]) * height / 2
+        return ((low + high) / 2 + shift) @ view, float(height / 2)
 
 
 def colour_bar(title: str, values: np.ndarray) -> ColourBar:
