@@ -13,7 +13,7 @@ from discretefield.cli import main
 
 LAYERS = [
     *("errors", "topology", "compiler", "manifolds", "mesh", "variational", "solvers", "viz"),
-    *("problem", "models", "cli"),
+    *("parallel", "problem", "models", "cli"),
 ]
 
 
@@ -51,3 +51,10 @@ def test_the_code_in_the_docs_runs_and_links_lead_somewhere(page, tmp_path, monk
     prose = re.sub(r"```.*?```|`.*?`", "", text, flags=re.DOTALL)
     for link in re.findall(r"\]\((?!http)([^)#]+)", prose):
         assert (page.parent / link).exists(), link
+
+
+def test_mpi_without_its_extra_says_how_to_get_it():
+    code = "import sys, discretefield as df; sys.modules['petsc4py'] = None"
+    code += "; df.box(1).distribute(None)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'pip install "discretefield[mpi]"' in run.stderr

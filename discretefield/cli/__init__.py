@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import argparse
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from typing import Any
 
 from .. import __version__
 from ..errors import DiscreteFieldError
 from ..problem.terminal import printable
 from . import convert, demo, evolve, info, solve, view
+from .source import first_rank
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,7 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with (
+            warnings.catch_warnings(),
+            redirect_stdout(sys.stdout if first_rank() else io.StringIO()),
+        ):
             warnings.showwarning = _warn
             options.run(options)
             sys.stdout.flush()
@@ -53,5 +59,6 @@ def _warn(message: Warning | str, *details: Any, **more: Any) -> None:
 
 
 def _complain(text: str, status: int = 1) -> int:
-    print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
+    if first_rank():
+        print(*map(printable, text.split("\n")), sep="\n", file=sys.stderr)
     return status

@@ -15,7 +15,7 @@ from ..problem.problem import Problem
 from ..problem.terminal import table
 from ..viz.render import IMAGE_SUFFIXES, require_display
 from .setting import DYNAMIC_MODELS, add_arguments, chosen_model, make_problem, uniform, warped
-from .source import source
+from .source import shared_source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
         require_display('gif="run.gif", or --gif FILE')
     if options.until is None and not options.resume:
         raise DiscreteFieldError("Say when to stop, with --until TIME.")
-    mesh = source(options)
+    mesh = shared_source(options)
     problem = make_problem(mesh, model, options)
     initial: Any = uniform(problem, "--initial", options.initial)
     if options.release:
@@ -90,7 +90,7 @@ _UNLOADED: dict[str, Any] = {"load": [], "moment": []}
 
 def _velocity(problem: Problem, options: argparse.Namespace) -> dict[str, np.ndarray]:
     points, (field, warp) = problem.mesh.points, warped(problem)
-    shape = problem.fields[field].shape
+    shape, world = problem.fields[field].shape, problem.mesh._world
     usual = np.eye(1, max(shape, default=1)).reshape(shape) * bool(options.pulse)
     value = uniform(problem, "--velocity", options.velocity).get(field, usual)
     sizes = np.ones(len(points))
@@ -104,7 +104,9 @@ def _velocity(problem: Problem, options: argparse.Namespace) -> dict[str, np.nda
         if warp is None:
             raise DiscreteFieldError("--spin needs a solid or a rod. Use --velocity.")
         spin = _numbers("--spin", options.spin, 3)
-        velocity[field] += np.cross(spin, in_space(points - points.mean(axis=0)))[:, : shape[0]]
+        velocity[field] += np.cross(spin, in_space(points - world.total(points) / world.count))[
+            :, : shape[0]
+        ]
         velocity |= {"R": spin} if "R" in problem.fields else {}
     return velocity
 

@@ -62,6 +62,7 @@ DYNAMIC_MODELS = {
 def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -> None:
     add_source(parser)
     parser.add_argument("--model", required=True, help="one of " + ", ".join(known))
+    parser.add_argument("--slices", action="store_true", help="under mpiexec, read XDMF in slices")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     parser.add_argument(
         "--fix",

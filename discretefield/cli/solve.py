@@ -9,7 +9,7 @@ from ..mesh.write import RESULT_SUFFIXES
 from ..problem.terminal import printable
 from ..viz.render import IMAGE_SUFFIXES, require_display
 from .setting import MODELS, add_arguments, chosen_model, make_problem, supports, uniform, warped
-from .source import source
+from .source import shared_source
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,17 +22,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     model = chosen_model(options.model, MODELS)
-    for path, suffixes in ((options.out, RESULT_SUFFIXES), (options.screenshot, IMAGE_SUFFIXES)):
+    for path, suffixes in (
+        (options.out, (*RESULT_SUFFIXES, ".pvtu")),
+        (options.screenshot, IMAGE_SUFFIXES),
+    ):
         if path is not None:
             check_target(path, suffixes)
     if options.show:
         require_display()
-    problem = make_problem(source(options), model, options)
+    problem = make_problem(shared_source(options), model, options)
     solution = problem.solve(uniform(problem, "--initial", options.initial))
     energy = solution._now.sign * solution.action
     print(f"energy {energy:.9g}, after {solution.iterations} Newton steps")
     for name, values in solution.items():
-        print(f"{name} ranges from {values.min():.6g} to {values.max():.6g}")
+        low, high = problem.mesh._world.max([-values.min(), values.max()])
+        print(f"{name} ranges from {-low + 0.0:.6g} to {high:.6g}")
     if solution.free_motions:
         print("nothing holds, and so the mean is zero of:", "; ".join(solution.free_motions))
 

@@ -43,6 +43,7 @@ class Timetable:
         leader: np.ndarray,
         colours: np.ndarray,
         rank: np.ndarray,
+        count_of_colours: int = 0,
     ) -> None:
         count, width = len(leader), lanes()
         self.lanes, self.count = width, count
@@ -50,7 +51,7 @@ class Timetable:
         degrees = sum(np.bincount(leader[rows[:, 0]], minlength=count) for rows in turned)
         own = np.flatnonzero((leader == np.arange(count)) & (colours >= 0))
         own = own[np.lexsort((rank[own], np.take(degrees, own), rank[own] // 4096, colours[own]))]
-        sizes = np.bincount(colours[own])
+        sizes = np.bincount(colours[own], minlength=count_of_colours)
         self.bounds = np.concatenate([[0], np.cumsum(-(-sizes // width))])
         shifts = self.bounds[:-1] * width - (np.cumsum(sizes) - sizes)
         self.leaders, self.seats = own, np.arange(len(own)) + shifts[colours[own]]
@@ -92,7 +93,7 @@ class Timetable:
     def records(self, values: np.ndarray) -> np.ndarray:
         """Rows by vertex, laid out by batch."""
         result = aligned(self.batches * values.shape[1], self.lanes)
-        result = result.reshape(self.batches, -1, self.lanes)
+        result = result.reshape(self.batches, values.shape[1], self.lanes)
         result[self.seats // self.lanes, :, self.seats % self.lanes] = values[self.leaders]
         return result
 
@@ -127,7 +128,7 @@ class March:
             for kind, (starts, _) in pairs
         )
         self._paces, self._calls = [0.0, 0.0], 0
-        self._depths = [int(np.diff(starts).max()) for starts, _ in timetable.slots]
+        self._depths = [int(np.diff(starts).max(initial=0)) for starts, _ in timetable.slots]
 
     def __call__(
         self, arrays: Mapping[str, np.ndarray], numbers: Mapping[str, int]

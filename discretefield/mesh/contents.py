@@ -25,6 +25,7 @@ TAGS = (
 # A group that we write is cell data under this prefix: its number, or -1, on its members.
 GROUP = "group:"
 # In a result, bit k under this prefix marks the face whose corners are the bits of k.
+# The bits from 16 up hold the group's number.
 FACES = "faces:"
 
 
@@ -57,6 +58,9 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
     labels: np.ndarray | None = None  # the file's own numbers for the nodes
     soup: bool = False  # each cell has points of its own, in single precision
+    partial: bool = (
+        False  # it is one rank's part, where groups may be empty and nothing is reported
+    )
 
     def add(self, kind: str, nodes: Any, stands: bool = True) -> int:
         """Add a block, and return its number."""
@@ -102,7 +106,7 @@ class Contents:
                 corners = [j for j in range(4) if k >> j & 1]
                 if len(rows := np.flatnonzero(masks >> k & 1)):
                     faces = self.add(list(KINDS)[len(corners) - 1], nodes[rows][:, corners], False)
-                    self.mark(faces, name.removeprefix(FACES))
+                    self.mark(faces, name.removeprefix(FACES), int(masks[rows[0]] >> 16) or None)
             return
         if name.lower() in TAGS and values.size == len(values) and not (values % 1).any():
             self.tag(block, values, zero=name.lower().startswith("mat"))

@@ -23,7 +23,7 @@ from .welding import coincident
 def build_mesh(contents: Contents, ambient_dim: int | None, merge: bool | float) -> Mesh:
     """The mesh of the cells of highest dimension, with the marked cells as its groups."""
     mesh = _Conversion(contents, merge).mesh(ambient_dim)
-    for warning in contents.warnings:
+    for warning in () if contents.partial else contents.warnings:
         warnings.warn(warning, stacklevel=3)
     mesh.notes += contents.warnings
     return mesh
@@ -193,7 +193,7 @@ class _Conversion:
         taken = {name for name, _ in parts}
         for base, dim in sorted(parts, key=lambda key: -key[1]):
             cells, table = map(np.concatenate, zip(*parts[base, dim], strict=True))
-            if not (held := cells >= 0).any():
+            if not (held := cells >= 0).any() and not self.contents.partial:
                 if len(cells):
                     self.contents.warnings.append(
                         f"The group {base!r} is off the mesh, and is left out."

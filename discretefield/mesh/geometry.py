@@ -78,16 +78,19 @@ def hypersurface_normals(points: np.ndarray, simplices: np.ndarray) -> np.ndarra
 def spatial_rank(points: np.ndarray) -> np.ndarray:
     """Each point's place along a space-filling curve, so that neighbours have close ranks."""
     points = points[:, :30]
-    bits = min(16, 62 // points.shape[1])
-    lowest = points.min(axis=0)
-    extent = (points.max(axis=0) - lowest).max() or 1.0
-    grid = ((points - lowest) * ((2**bits - 1) / extent)).astype(np.int64)
-    levels = np.arange(2**bits)
-    spread = sum(((levels >> bit) & 1) << (bit * points.shape[1]) for bit in range(bits))
-    codes = sum(np.take(spread, axis) << i for i, axis in enumerate(grid.T))
+    codes = curve_codes(points, points.min(axis=0), points.max(axis=0))
     rank = np.empty(len(points), dtype=np.int32)
     rank[np.argsort(codes, kind="stable")] = np.arange(len(points))
     return rank
+
+
+def curve_codes(points: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    """Morton's codes within a box."""
+    bits, extent = min(16, 62 // points.shape[1]), (highest - lowest).max() or 1.0
+    grid = ((points - lowest) * ((2**bits - 1) / extent)).astype(np.int64)
+    levels = np.arange(2**bits)
+    spread = sum(((levels >> bit) & 1) << (bit * points.shape[1]) for bit in range(bits))
+    return np.asarray(sum(np.take(spread, axis) << i for i, axis in enumerate(grid.T)))
 
 
 def quality(points: np.ndarray, simplices: np.ndarray, volumes: np.ndarray) -> np.ndarray:

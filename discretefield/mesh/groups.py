@@ -40,10 +40,15 @@ class Group:
 
     def __init__(self, mesh: Mesh, indices: np.ndarray, faces: np.ndarray | None = None) -> None:
         self._mesh, self._faces, self.indices = mesh, faces, indices
+        self._anywhere = True
         self.dim = mesh.dim if faces is None else faces.shape[1] - 1
 
     def __len__(self) -> int:
         return len(self.indices)
+
+    def __bool__(self) -> bool:
+        """Whether it has members; on a distributed mesh, on any rank."""
+        return len(self) > 0 or (self._anywhere and self._mesh._world.distributed)
 
     @property
     def cells(self) -> np.ndarray:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import MeshError, html_table
+from ..errors import DiscreteFieldError, MeshError, html_table
 from ..topology.orientation import Orientation, orient
 from ..topology.rows import ascending
 from ..topology.simplicial import SimplicialComplex
@@ -19,6 +20,7 @@ from .checks import checked_points, checked_table, checked_volumes
 from .groups import Group, Groups, make_group, select
 from .spherical import Surface, fitted_surface
 from .values import passing
+from .world import World
 
 Predicate = Callable[[np.ndarray], Any]
 
@@ -176,6 +178,25 @@ class Mesh:
         from .write import write_mesh
 
         write_mesh(path, self)
+
+    def distribute(self, comm: Any) -> Mesh:
+        """This rank's part of the mesh. Every rank of a communicator calls it on the same one.
+
+        It needs the extra "mpi". For a mesh too large for one rank, see `comm` in `read_mesh`.
+        """
+        return import_module("..parallel.parts", __package__).distribute(self, comm)
+
+    @cached_property
+    def _world(self) -> World:
+        return World(len(self.points))
+
+    @cached_property
+    def _outline(self) -> np.ndarray:
+        """Points that reach as far as the whole mesh does, the same on every rank."""
+        return self.points
+
+    def _write_pieces(self, *arguments: Any) -> None:
+        raise DiscreteFieldError("A .pvtu file is for a distributed mesh. Use .vtu.")
 
     @cached_property
     def _orientation(self) -> Orientation:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ def read_mesh(
     format: str | None = None,
     merge: bool | float = False,
     ambient_dim: int | None = None,
+    comm: Any = None,
 ) -> Mesh:
     """Load a mesh with its groups and data.
 
@@ -35,6 +37,8 @@ def read_mesh(
     ambient_dim : int, optional
         The number of coordinates to keep. By default, trailing coordinates that are zero
         everywhere are dropped, so that a mesh in the plane z = 0 is planar.
+    comm : MPI communicator, optional
+        Read an XDMF file in slices, straight into a distributed mesh.
 
     Raises
     ------
@@ -48,6 +52,11 @@ def read_mesh(
     >>> read_mesh(meshio.Mesh(points, [("triangle", [[0, 1, 2]])])).points.shape
     (3, 2)
     """
+    if comm is not None:
+        if merge or not isinstance(source, str | os.PathLike):
+            raise MeshError("Reading in slices takes a path, and merges nothing. Use distribute.")
+        slices = import_module("..parallel.slices", __package__)
+        return slices.read_slices(Path(source).expanduser(), comm, ambient_dim)
     if isinstance(source, str | os.PathLike):
         with reading(os.fsdecode(source)):
             return build_mesh(read_file(Path(source).expanduser(), format), ambient_dim, merge)

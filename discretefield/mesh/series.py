@@ -30,13 +30,16 @@ class Collection:
 
     def add(self, time: float, values: Mapping[str, np.ndarray] | None) -> None:
         """Write the next frame; or with None, list the one that an earlier run wrote."""
-        file = self._folder / f"{len(self._listed):06}.vtu"
+        file = self._folder / f"{len(self._listed):06}.{'p' * self._mesh._world.distributed}vtu"
         if values is not None:
             try:
                 self._folder.mkdir(exist_ok=True)
             except OSError as error:
                 raise DiscreteFieldError(f"Cannot make {self._folder}: {error.strerror}.") from None
-            write_values(file, self._mesh, values, self._on_cells)
+            if self._mesh._world.distributed:
+                self._mesh._write_pieces(file, values, self._on_cells)
+            else:
+                write_values(file, self._mesh, values, self._on_cells)
         name = f"{self._folder.name}/{file.name}"
         xml.SubElement(
             self._listed,
@@ -46,6 +49,8 @@ class Collection:
         )
 
     def flush(self) -> None:
+        if not self._mesh._world.root:
+            return
         with replacing(self._path) as draft:
             draft.write_bytes(
                 xml.tostring(self._root, "utf-8", xml_declaration=True) + self.footer.encode()

@@ -72,7 +72,7 @@ def group_masks(mesh: Mesh) -> dict[str, np.ndarray]:
         else:
             corners = (mesh.cells[group.indices, :, None] == group.cells[:, None]).any(axis=2)
             np.bitwise_or.at(mask, group.indices, 1 << corners @ 2 ** np.arange(mesh.dim + 1))
-            arrays[FACES + name] = mask
+            arrays[FACES + name] = mask | (mask > 0) * (numbers.get(name, 0) << 16)
     return arrays
 
 

@@ -112,6 +112,8 @@ class Balance(Mapping[Any, Row]):
 
         A name that a spreadsheet would run as a formula gets an apostrophe before it.
         """
+        if not self._now.mesh._world.root:
+            return
         with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
             writer.writerow(["domain", *self._columns])
@@ -132,6 +134,7 @@ class Balance(Mapping[Any, Row]):
         from ..viz.render import show
         from ..viz.scene import rule_edges
 
+        self._now.require_whole("The picture of a balance")
         figures = {column: getattr(self, column) for column in self._columns}
         names, members = self._domains
         mesh, vertices, cells, edges = self._now.mesh._drawing
@@ -212,7 +215,10 @@ def balances(now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> Balan
         work, reactions, motion = works.along(symmetry)
         sums = currents(now.mesh, work, reactions, now.admissible.leader, chosen)
         return Balance(
-            now, chosen, sums, lambda on: float(np.vdot(now.exerted(works.residual, on), motion))
+            now,
+            chosen,
+            sums,
+            lambda on: now.mesh._world.dot(now.exerted(works.residual, on), motion),
         )
 
     return for_each(now, symmetry, balance)

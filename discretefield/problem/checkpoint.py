@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import zipfile
 import zlib
@@ -14,6 +13,7 @@ import numpy as np
 
 from ..errors import DiscreteFieldError
 from ..mesh.atomic import PathLike, replacing
+from ..mesh.world import scrambled
 from ..solvers.integrator import CARRIED
 from .evolution import Evolution, Frame
 from .snapshot import Snapshot
@@ -29,19 +29,28 @@ def write_checkpoint(path: PathLike, run: Evolution) -> None:
         **{"done": run.done, "keep": bool(run.keep), "damping": run.damping.tolist()},
         "problem": _identity(run.now),
     }
-    arrays: dict[str, Any] = {
-        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
-        **{"times": run.times, "colours": run.integrator.colours, "probes": _probes(run)},
-        **{"first_state": run.q, "first_velocity": run.velocity},
-        **{"state": front.state, "clock": front.clock, "edges": front.edges},
-        **{name: run.integrator.read(front, name) for name in CARRIED},
-        **{
-            f"frame_{name}": [frame[i] for frame in run.frames]
-            for i, name in enumerate(Frame._fields)
-        },
+    world, integrator = run.now.mesh._world, run.integrator
+    by_vertex = {"colours": integrator.colours, "state": front.state, "clock": front.clock}
+    by_vertex |= {"first_state": run.q, "first_velocity": run.velocity}
+    by_vertex |= {name: integrator.read(front, name) for name in CARRIED}
+    # Momentum that waits on edges is added in, unless one process can take it up just as it is.
+    waiting = slice(0 if world.distributed else None)
+    if world.distributed:
+        by_vertex["momentum"] = integrator.momentum(front)
+    arrays: dict[str, Any] = {name: world.gathered(array) for name, array in by_vertex.items()}
+    arrays |= {"edges": front.edges[waiting], "receivers": integrator.timetable.receivers[waiting]}
+    arrays |= {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
+    arrays |= {
+        "times": run.times,
+        "probes": _probes(run),
+        "frame_time": [f.time for f in run.frames],
     }
-    with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays)
+    for name in Frame._fields[1:]:
+        arrays[f"frame_{name}"] = [world.gathered(getattr(frame, name)) for frame in run.frames]
+    with world.together():
+        if world.root:
+            with replacing(path) as draft, draft.open("wb") as file:
+                np.savez(file, **arrays)
 
 
 def read_checkpoint(path: PathLike, now: Snapshot) -> Evolution:
@@ -87,6 +96,13 @@ def _foreign(path: PathLike, part: str) -> DiscreteFieldError:
 
 
 def _restored(now: Snapshot, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Evolution:
+    world, arrays = now.mesh._world, dict(arrays)
+    if world.distributed:
+        np.add.at(arrays["momentum"], arrays["receivers"], arrays["edges"])
+        for name in ("colours", "state", "clock", "first_state", "first_velocity", *CARRIED):
+            arrays[name] = arrays[name][world.numbers]
+        for name in Frame._fields[1:]:
+            arrays[f"frame_{name}"] = arrays[f"frame_{name}"][:, world.numbers]
     count, fibre, colours = len(now.mesh.points), now.fibre, arrays["colours"]
     widths = dict.fromkeys(("first_state", "state"), fibre.size) | {"first_velocity": fibre.width}
     for name, array in arrays.items():
@@ -97,7 +113,7 @@ def _restored(now: Snapshot, header: Mapping[str, Any], arrays: Mapping[str, Any
     around = np.sort(colours[now.mesh._ascending], axis=1)
     if (
         colours.shape != (count,)
-        or not 0 <= colours.min() <= colours.max() < count
+        or not 0 <= colours.min() <= colours.max() < world.count
         or not np.diff(around).all()
     ):
         raise ValueError("its colours do not fit the mesh")
@@ -105,7 +121,9 @@ def _restored(now: Snapshot, header: Mapping[str, Any], arrays: Mapping[str, Any
     damping = dict(zip(fibre.fields, header["damping"], strict=True))
     run = Evolution(now, *start, arrays["times"], header["dt"], damping, header["keep"], colours)
     assert run.front is not None
-    for name in ("state", "clock", "edges"):
+    for name in ("state", "clock", "edges")[
+        : 2 if world.distributed or not arrays["edges"].size else 3
+    ]:
         own = getattr(run.front, name)
         own[:] = arrays[name].reshape(own.shape)
     for name in CARRIED:
@@ -117,16 +135,25 @@ def _restored(now: Snapshot, header: Mapping[str, Any], arrays: Mapping[str, Any
 
 
 def _identity(now: Snapshot) -> dict[str, str]:
-    def digest(*arrays: np.ndarray) -> str:
-        return hashlib.sha256(b"".join(a.astype("<f8").tobytes() for a in arrays)).hexdigest()
+    """Sums of hashes, which do not depend on how the mesh is shared out."""
+    mesh, world = now.mesh, now.mesh._world
+    mine = world.mine(np.ones(len(mesh.points))) > 0
+
+    def digest(rows: np.ndarray) -> str:
+        bits = np.zeros(len(rows), dtype=np.uint64)
+        for column in (rows + 0.0).T:
+            bits = scrambled(bits ^ column.view(np.uint64))
+        return f"{sum(world.texts(int(bits.sum()))) % 2**64:016x}"
 
     spaces = [
         (f.name, f.manifold.shape, f.manifold.dim, f.manifold.interpolation) for f in now.fibre
     ]
+    numbers = world.numbers
     return {
-        "mesh": digest(now.mesh.points, now.mesh._ascending),
+        "mesh": digest(np.column_stack([numbers, mesh.points])[mine])
+        + digest(numbers[mesh._ascending[mine[mesh._ascending[:, 0]]]]),
         "fields": json.dumps(spaces),
-        "periodic sides": digest(now.admissible.leader),
+        "periodic sides": digest(np.column_stack([numbers, numbers[now.admissible.leader]])[mine]),
     }
 
 
@@ -137,34 +164,24 @@ def _probes(run: Evolution) -> np.ndarray:
     """
     assert run.front is not None
     now, fibre, integrator = run.now, run.now.fibre, run.integrator
-    ripple = np.sin(np.arange(run.velocity.size) ** 1.5).reshape(run.velocity.shape)
-    size = 1e-3 * now.mesh.volumes.min() ** (1 / now.mesh.dim)
+    world = now.mesh._world
+    ripple = world.noise(fibre.width)
+    size = 1e-3 * (-world.max(-now.mesh.volumes.min())) ** (1 / now.mesh.dim)
     sizes = np.concatenate([np.full(f.width, 1e-2 if f.curved else size) for f in fibre])
     q = fibre.retract(run.q, fibre.tangent(run.q, sizes * ripple))
     sums = []
     for t in run.front.steps * run.dt * np.array([0, 0.13, 0.37, 0.61, 0.93]):
-        survey = now.action.given(t=t).survey(q)
-        forces = (
-            (ripple, 0 * ripple)
-            if survey is None
-            else (survey.residual, survey.scale + 1e11 * survey.noise)
-        )
-        momentum = run.inertia.at(
-            run.q, run.velocity + fibre.tangent(run.q, 1e-3 * sizes * ripple / run.dt), t
-        ).momentum
-        anchors = integrator.anchors.at(np.full((1, len(integrator.phases)), t), integrator.colours)
-        held = np.concatenate(
-            [
-                now.admissible.free(ripple).ravel(),
-                anchors.ravel() / size,
-                integrator.offsets.ravel() / size,
-            ]
-        )
+        forces = ripple, 0 * ripple
+        if (survey := now.action.given(t=t).survey(q)) is not None:
+            forces = survey.residual, survey.scale + 1e11 * survey.noise
+        velocity = run.velocity + fibre.tangent(run.q, 1e-3 * sizes * ripple / run.dt)
+        momentum, anchors = run.inertia.at(run.q, velocity, t).momentum, np.zeros_like(q)
+        times = np.full((1, len(integrator.phases)), t)
+        anchors[integrator.anchors.vertices] = integrator.anchors.at(times, integrator.colours)[
+            0, :-1
+        ]
+        held = np.hstack([now.admissible.free(ripple), anchors / size, integrator.offsets / size])
         for values, scale in (forces, (momentum, abs(momentum)), (held, abs(held))):
-            sums.append(
-                [
-                    values.ravel() @ np.cos(np.arange(values.size)),
-                    scale.mean() * np.sqrt(values.size),
-                ]
-            )
+            weights, count = world.noise(values.shape[1] + 1)[:, 1:], world.count * values.shape[1]
+            sums.append([world.dot(values, weights), world.total(scale).sum() / np.sqrt(count)])
     return np.array(sums)

@@ -10,6 +10,7 @@ from ..errors import DiscreteFieldError, MeshError
 from ..manifolds.base import Manifold
 from ..mesh.groups import label
 from ..mesh.mesh import Mesh
+from ..mesh.world import collective
 from ..variational.action import Bundle
 from ..variational.constraints import MAX_CONSTRAINTS, make_constraint
 from ..variational.fibre import Fibre
@@ -41,12 +42,13 @@ class Definition:
             )
         self._bundle = self._bundled(mesh, Fibre(fields))
         fibre = self._bundle.fibre
-        fibre.rest |= {
-            n: v
-            for n, v in fibre.values(fibre.pack(rest, mesh.points)).items()
-            if n in (rest or {})
-        }
-        self._params = Parameters(mesh, self._bundle.fibre, params or {})
+        with mesh._world.together():
+            fibre.rest |= {
+                n: v
+                for n, v in fibre.values(fibre.pack(rest, mesh.points)).items()
+                if n in (rest or {})
+            }
+            self._params = Parameters(mesh, self._bundle.fibre, params or {})
         self._statement = Statement()
         self.add(density, quadrature=quadrature)
         self._statement = replace(self._statement, main=len(self._statement.terms))
@@ -69,6 +71,7 @@ class Definition:
         """The parameters. A new value takes effect at the next call, with no recompilation."""
         return self._params
 
+    @collective
     def add(
         self,
         density: Callable[..., Any],
@@ -88,6 +91,7 @@ class Definition:
         terms = [self._bundle.term(density, what, g, quadrature) for g in self.mesh._pieces(on)]
         self._add_terms(terms)
 
+    @collective
     def load(self, field: str, value: Any, on: Any = None) -> None:
         """Apply a force to a field, or let heat in; on a rotation, a moment about axes of space.
 
@@ -104,6 +108,7 @@ class Definition:
         what, groups = f"The load on {field!r} on {label(on)}", self.mesh._pieces(on)
         self._add_terms([load_term(self._bundle, own, value, g, what, parameters) for g in groups])
 
+    @collective
     def fix(self, field: str, value: Any, on: Any, components: Any = None) -> None:
         """Prescribe a field at the vertices of a group. Where calls overlap, the later one counts.
 
@@ -125,6 +130,7 @@ class Definition:
         for name, value in self._bundle.fibre.rest.items():
             self.fix(name, value, on)
 
+    @collective
     def slide(
         self,
         field: str,
@@ -153,6 +159,7 @@ class Definition:
         support = make_slide(self._bundle, field, on, along, across, value, corner_angle)
         self._state(supports=[support])
 
+    @collective
     def periodic(
         self, source: Any, target: Any, *, mapping: Any = None, jump: Any = None, fields: Any = None
     ) -> None:
@@ -168,8 +175,11 @@ class Definition:
         fields : str or list of str, optional
             By default, all.
         """
+        if self.mesh._world.distributed:
+            raise DiscreteFieldError("Periodic sides cannot be tied on a distributed mesh.")
         self._state(ties=make_ties(self._bundle, source, target, mapping, jump, fields))
 
+    @collective
     def constrain(
         self,
         density: Callable[..., Any],

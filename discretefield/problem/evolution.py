@@ -40,6 +40,16 @@ def _positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def colours_of(now: Snapshot) -> np.ndarray:
+    mesh: Any = now.mesh
+    if mesh._world.distributed:
+        from ..parallel.marching import shared_colouring
+
+        return shared_colouring(mesh)
+    leader = now.admissible.leader
+    return colouring(leader[mesh._ascending], len(leader))[leader]
+
+
 class Evolution:
     """The arguments of `Problem.evolve`, checked. With `colours`, they come from a checkpoint.
 
@@ -70,36 +80,46 @@ class Evolution:
         admissible, points, resumed = now.admissible, now.mesh.points, colours is not None
         self.inertia, self.frames = Inertia(now.in_time("flat"), admissible), list[Frame]()
         if colours is None:
-            colours = colouring(admissible.leader[now.mesh._ascending], len(q))[admissible.leader]
+            colours = colours_of(now)
             q = admissible.impose(q)
             now.bundle.suitability.require(q)
             velocity = now.fibre.pack_vectors(velocity, q, points)
         if (survey := now.action.survey(q)) is None:
             raise DensityError(f"At step 0: {now.action.fault(q)}")
         if not resumed:
-            dt = self._step(q, admissible.free(velocity), int(colours.max()) + 1, dt)
+            dt = self._step(
+                q, admissible.free(velocity), int(now.mesh._world.max(colours.max())) + 1, dt
+            )
             velocity = Anchors(admissible, points).velocity(velocity, 0.0, dt)
         assert dt is not None
         self.dt, self.q, self.velocity, self._noise = dt, q, velocity, survey.noise
         self._check_length()
         tents = now.in_time("damped" if self.damping.any() else "tent")
         tents = [term.given(step=dt, damping=self.damping) for term in tents]
-        self.integrator = Integrator(now.bundle, tents, admissible, colours, dt)
+        kind = Integrator
+        if now.mesh._world.distributed:
+            from ..parallel.marching import SharedIntegrator
+
+            kind = SharedIntegrator
+        self.integrator = kind(now.bundle, tents, admissible, colours, dt)
         self._flat = self.inertia.at(q, velocity, 0.0)
         self.front: Front | None = self.first_front()
 
     def _step(self, q: np.ndarray, velocity: np.ndarray, colours: int, dt: float | None) -> float:
         try:
-            axes, signs = self.inertia.axes(q, self.inertia.at(q, velocity, 0.0, True).mass)
+            mass = self.inertia.at(q, velocity, 0.0, True).mass
+            axes, signs = self.inertia.axes(q, mass)
         except ConvergenceError as error:
             error.state = self.now.fibre.values(q)
             raise
-        spectrum = Spectrum(self.now.action, q, axes, signs, colours)
+        spectrum = Spectrum(self.now.action, q, axes, signs, colours, mass)
         if dt is not None:
             if _positive("dt", dt) > spectrum.step:
                 self._check_step = spectrum
             return float(dt)
-        turning = [abs(velocity[:, field.tangent]).max() for field in self.now.fibre.curved]
+        turning = [
+            spectrum.world.peak(velocity[:, field.tangent]) for field in self.now.fibre.curved
+        ]
         # Where little is stiff, a step must still follow the loads, the damping and the turning.
         rate = max(self.damping.max(), 10 * max(turning, default=0))
         return float(min(spectrum.step, self.times[-1] / 100, 1 / rate if rate else np.inf))
@@ -124,14 +144,17 @@ class Evolution:
         flat = integrator.levelled(self.front, self.clock(time))
         guess = integrator.read(flat, "velocity")[integrator.leader]
         frame = Frame(time, integrator.state(flat.state), integrator.momentum(flat), guess)
-        if not (finite := np.isfinite(frame.momentum + guess).all(axis=1)).all():
-            raise integrator.error(flat.steps, int(np.argmin(finite)), "a value is NaN or infinite")
-        # A derivative can be finite where its density is not, as that of a logarithm is.
-        for term in self.now.action.given(t=time).terms:
-            values = np.empty(len(term.group))
-            if not term.run("value", "rows", frame.state, values):
-                vertex = term.group._ascending[np.argmin(np.isfinite(values)), 0]
-                raise integrator.error(flat.steps, vertex, "the density is NaN or infinite")
+        with self.now.mesh._world.together():
+            if not (finite := np.isfinite(frame.momentum + guess).all(axis=1)).all():
+                raise integrator.error(
+                    flat.steps, int(np.argmin(finite)), "a value is NaN or infinite"
+                )
+            # A derivative can be finite where its density is not, as that of a logarithm is.
+            for term in self.now.action.given(t=time).terms:
+                values = np.empty(len(term.group))
+                if not term.run("value", "rows", frame.state, values):
+                    vertex = term.group._ascending[np.argmin(np.isfinite(values)), 0]
+                    raise integrator.error(flat.steps, vertex, "the density is NaN or infinite")
         if fault := self.now.bundle.suitability.fault(frame.state):
             raise ConvergenceError(f"At step {flat.steps}, t = {time:.6g}: {fault} Or lower dt.")
         self.frames[len(self.frames) if self.keep else 1 :] = [frame]

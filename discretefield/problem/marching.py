@@ -48,20 +48,23 @@ def march(
         for moment in run.times[: run.done]:
             series.add(moment, run.now.fibre.values(kept[moment].state) if moment in kept else None)
     saved = flushed = time.monotonic()
-    with _interruptions() as interrupted, Progress(progress) as show:
+    world, stopped = run.now.mesh._world, False
+    with _interruptions() as interrupted, Progress(progress if world.root else False) as show:
         try:
             for fresh in _pieces(run):
                 assert run.front is not None
                 if series and fresh:
                     series.add(run.frames[-1].time, run.now.fibre.values(run.frames[-1].state))
-                    if time.monotonic() > flushed + 1:
+                    if world.any(time.monotonic() > flushed + 1):
                         series.flush()
                         flushed = time.monotonic()
                 share = 100 * run.front.steps * run.dt / run.times[-1]
                 show(f"{share:.0f}% of the way to t = {run.times[-1]:.6g}, with dt = {run.dt:.4g}")
-                if interrupted.is_set():
+                if stopped := world.any(interrupted.is_set()):
                     break
-                if checkpoint is not None and time.monotonic() > saved + CHECKPOINT_SECONDS:
+                if checkpoint is not None and world.any(
+                    time.monotonic() > saved + CHECKPOINT_SECONDS
+                ):
                     write_checkpoint(checkpoint, run)
                     saved = time.monotonic()
         except ConvergenceError as error:
@@ -74,7 +77,7 @@ def march(
                 series.flush()
         if checkpoint is not None:
             write_checkpoint(checkpoint, run)
-    if interrupted.is_set():
+    if stopped or world.any(interrupted.is_set()):
         raise Interrupted(Trajectory(run))
     trajectory = Trajectory(run)
     if series and run.keep:
@@ -96,7 +99,7 @@ def _pieces(run: Evolution) -> Iterator[bool]:
             continue
         start = time.monotonic()
         run.integrator.advance(front, steps)
-        pace = (time.monotonic() - start) / steps
+        pace = run.now.mesh._world.max(time.monotonic() - start) / steps
         most = max(1, min(int(_SECONDS / (pace + 1e-9)), _STEPS))
         watch(front)
         yield False

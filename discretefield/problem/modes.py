@@ -57,6 +57,7 @@ class Modes(Mapping[str, np.ndarray]):
         from ..solvers.landscape import Landscape
         from ..solvers.vibrations import vibrations
 
+        now.require_whole("Modes")
         if not (isinstance(count, Integral) and 1 <= count <= MAX_MODES):
             raise DiscreteFieldError(f"The count of modes is {count!r}. Give 1 to {MAX_MODES}.")
         masses = now.bundle.masses[:, None, None] * np.eye(now.fibre.width)

@@ -39,6 +39,15 @@ def result_of(states: Sequence[State], data: Mapping[str, Any] | None = None) ->
     return result
 
 
+def whole(result: Result) -> Result | None:
+    """If a result is distributed: all of it on the first rank, and None elsewhere."""
+    if not result.mesh._world.distributed:
+        return result
+    from ..parallel.results import gather
+
+    return gather(result)
+
+
 def _evaluated(states: Sequence[State], values: Any) -> Iterator[Varying]:
     if not callable(values):
         return (state._data(values) for state in states)
@@ -47,7 +56,7 @@ def _evaluated(states: Sequence[State], values: Any) -> Iterator[Varying]:
 
 
 def scenes(states: Sequence[State], values: Any, warp: str | None, *style: Any) -> list[Scene]:
-    """One scene a state, all with the same colours, magnification and window."""
+    """One scene a state, all with the same colours, magnification and window; on the first rank."""
     name, data = values, {}
     if values is not None and not isinstance(values, str):
         # The space keeps it apart from any field.
@@ -55,7 +64,8 @@ def scenes(states: Sequence[State], values: Any, warp: str | None, *style: Any) 
         data[name] = values
     for known in {name, warp} - {None, *data}:
         states[0][str(known)]
-    result = result_of(states, data)
+    if (result := whole(result_of(states, data))) is None:
+        return []
     warp = warp or result.of_kind("position")
     return [result.scene(i, name, warp, *style) for i in range(len(states))]
 
@@ -64,6 +74,6 @@ def position_field(now: Snapshot) -> str | None:
     """The field that at rest is the points of the mesh, if there is one."""
     for name, rest in now.fibre.rest.items():
         vectors = np.ndim(rest) == 2 and rest.shape[1] <= 3 and not now.fibre[name].curved
-        if vectors and np.array_equal(in_space(rest), in_space(now.mesh.points)):
+        if vectors and not now.mesh._world.any(in_space(rest) != in_space(now.mesh.points)):
             return name
     return None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import DiscreteFieldError
 from ..mesh.atomic import PathLike
+from ..mesh.world import collective
 from ..variational.accuracy import ErrorReport, discretization_error
 from .statics import State, Statics
 from .trajectory import Trajectory
@@ -52,6 +53,7 @@ class Problem(Statics):
 
         The report has the error of ``interpolation``, that of ``quadrature``, and their ``total``.
         """
+        self._now().require_whole("The discretization error")
         q = self._pack(smooth)
         given, now = {**self._bundle.fibre.rest, **smooth}, self._now()
         for name, value in given.items():
@@ -62,6 +64,7 @@ class Problem(Statics):
         terms = [(term, now.sign * sign) for term, sign in now.signed if term.kind != "force"]
         return discretization_error(self._bundle, terms, now.parameters, q, given)
 
+    @collective
     def evolve(
         self,
         initial: State | None = None,
@@ -113,6 +116,7 @@ class Problem(Statics):
         evolution = Evolution(now, q, velocity, times, dt, damping, keep)
         return march(evolution, out, checkpoint, progress)
 
+    @collective
     def resume(
         self,
         path: PathLike,

@@ -64,6 +64,12 @@ class Snapshot:
             if form != "flat" or term.kind != "force"
         ]
 
+    def require_whole(self, what: str) -> None:
+        if self.mesh._world.distributed:
+            raise DiscreteFieldError(
+                f"{what} cannot be found on a distributed mesh. Use one process."
+            )
+
     def symmetry(self, given: Any) -> Any:
         """A generator, which may be given by the name of a symmetry of the main density."""
         if not isinstance(given, str):
@@ -105,7 +111,7 @@ class Snapshot:
     def exerted(self, residual: np.ndarray, on: Any) -> np.ndarray:
         """The part of the EL form that one support takes."""
         vertices = selected_vertices(self.mesh, on)
-        if not self.admissible.touched[vertices].any():
+        if not self.mesh._world.any(self.admissible.touched[vertices]):
             raise DiscreteFieldError(f"Nothing is fixed on {label(on)}, so it has no reaction.")
         return self.admissible.taken(residual, vertices)
 
@@ -140,6 +146,7 @@ class Snapshot:
 
     def interpolate(self, q: np.ndarray, points: Any) -> dict[str, np.ndarray]:
         """Each field's interpolant at some points."""
+        self.require_whole("Values between the vertices")
         if isinstance(self.mesh, Lattice):
             raise DiscreteFieldError("A field on a lattice has values at its vertices only.")
         corners, weights = (np.moveaxis(array, -1, 0) for array in locate(self.mesh, points))

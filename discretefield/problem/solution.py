@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import html_table
+from ..mesh.world import collective
 from ..viz.result import Result
 from .balance import Works, balances
 from .modes import Modes
@@ -61,6 +62,7 @@ class Solution(State):
         self.action, self.iterations = self.history[-1].action, len(history) - 1
         self.multipliers = {name: value[()] for name, value in multipliers.items()}
 
+    @collective
     def balance(self, symmetry: Any = None, domains: Any = None) -> Any:
         """The Noether current of a generator through each domain, and what it balances.
 
@@ -81,13 +83,14 @@ class Solution(State):
         """
         return balances(self._now, self._q, symmetry, domains)
 
+    @collective
     def reaction(self, on: Any) -> dict[str, np.ndarray]:
         """The total force that one support exerts, by field; for a temperature, the heat let in.
 
         For its torque, see `Balance.support`.
         """
         residual = self._now.lagrangian(self._q).residual(self._q)
-        total = self._now.exerted(residual, on).sum(axis=0, keepdims=True)
+        total = self.mesh._world.total(self._now.exerted(residual, on))[None]
         return {name: force[0] for name, force in self._now.fibre.vectors(total).items()}
 
     def modes(self, count: int = 6, *, linear_solver: str = "auto") -> Modes:

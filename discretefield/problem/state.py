@@ -11,10 +11,11 @@ from ..errors import DiscreteFieldError, choices
 from ..mesh.atomic import PathLike, check_target
 from ..mesh.mesh import Drawing
 from ..mesh.values import real_array
+from ..mesh.world import collective
 from ..mesh.write import RESULT_SUFFIXES
 from ..variational.parameters import Varying
 from ..viz.result import Result
-from .pictures import result_of, scenes
+from .pictures import result_of, scenes, whole
 from .snapshot import Snapshot
 
 
@@ -46,6 +47,7 @@ class State(Mapping[str, np.ndarray]):
         """The fields at points of shape (points, ambient dimension), or at one."""
         return self._now.interpolate(self._q, points)
 
+    @collective
     def evaluate(self, expression: Callable[..., Any], on: Any = None) -> np.ndarray:
         """The value of an expression at the centroid of each cell, cell first.
 
@@ -53,6 +55,7 @@ class State(Mapping[str, np.ndarray]):
         """
         return self._now.evaluate(self._q, expression, on, self._t)
 
+    @collective
     def plot(
         self,
         values: Any = None,
@@ -90,28 +93,46 @@ class State(Mapping[str, np.ndarray]):
         """
         from ..viz.render import show
 
-        show(scenes([self], values, warp, factor, component, arrows)[0], title, screenshot, plotter)
+        for scene in scenes([self], values, warp, factor, component, arrows):
+            show(scene, title, screenshot, plotter)
 
+    @collective
     def save(self, path: PathLike, data: Mapping[str, Any] | None = None) -> None:
         """Write the mesh and all fields to a ``.vtu`` or ``.xdmf`` file, whole or not at all.
 
-        A solution also keeps the balances of its symmetries, for ``discretefield view``.
+        On a distributed mesh, ``.pvtu`` is written by all ranks at once. The other formats keep a
+        solution's balances of its symmetries, for ``discretefield view``.
 
         `data` names more values to write: expressions as for `evaluate`, or arrays with one row a
         vertex or a cell. Plane vectors and tensors are padded to three dimensions, for ParaView.
         """
         from ..viz.result_files import write_result
 
-        check_target(path, RESULT_SUFFIXES)
-        write_result(path, self._result(data))
+        if check_target(path, (*RESULT_SUFFIXES, ".pvtu")).suffix.lower() == ".pvtu":
+            own = result_of([self], data)
+            arrays = [
+                {n: own.frames[0][n] for n, q in own.quantities.items() if q.over == over}
+                for over in ("vertex", "cell")
+            ]
+            self.mesh._write_pieces(path, *arrays)
+        elif result := whole(self._result(data)):
+            write_result(path, result)
 
+    @collective
+    def gather(self) -> dict[str, np.ndarray] | None:
+        """Under MPI: the fields on the whole mesh on the first rank, and None on the others."""
+        values = {name: self.mesh._world.gathered(own) for name, own in self.items()}
+        return values if self.mesh._world.root else None
+
+    @collective
     def view(
         self, data: Mapping[str, Any] | None = None, *, screenshot: PathLike | None = None
     ) -> None:
         """Open the viewer, with more `data` as for `save`."""
         from ..viz.viewing import view
 
-        view(self._result(data), screenshot=screenshot)
+        if result := whole(self._result(data)):
+            view(result, screenshot=screenshot)
 
     def _result(self, data: Mapping[str, Any] | None = None) -> Result:
         return result_of([self], data)

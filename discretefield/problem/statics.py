@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import DiscreteFieldError
+from ..mesh.world import collective
 from ..variational.action import Action
 from ..variational.symmetry import Symmetry
 from .balance import balances
@@ -26,6 +27,7 @@ State = Mapping[str, Any]
 class Statics(Definition):
     """The part that `Problem` and `LatticeProblem` share."""
 
+    @collective
     def symmetries(self) -> list[Symmetry]:
         """A basis of the symmetries that all terms and constraints have, whatever the supports.
 
@@ -33,17 +35,20 @@ class Statics(Definition):
         """
         return self._now().symmetries(whole=True)
 
+    @collective
     def action(self, state: State) -> float:
         """The sum of all terms at a state: the energy, or with `dt` the Lagrangian at rest."""
         now = self._now()
         return now.sign * now.action.value(self._pack(state))
 
+    @collective
     def residual(self, state: State) -> dict[str, np.ndarray]:
         """The Euler-Lagrange form by field, vertex first. At fixed vertices it is the reaction."""
         now = self._now()
         form = now.action.residual(self._pack(state))
         return now.fibre.vectors(form if now.sign > 0 else -form)
 
+    @collective
     def hessian(self, state: State) -> sp.csr_array:
         """The second derivatives over all unknowns, with nothing fixed.
 
@@ -53,6 +58,7 @@ class Statics(Definition):
         hessian = now.action.hessian(self._pack(state))
         return hessian if now.sign > 0 else -hessian
 
+    @collective
     def evaluate(self, state: State, expression: Callable[..., Any], on: Any = None) -> np.ndarray:
         """The value of an expression at the centroid of each cell, cell first.
 
@@ -60,10 +66,12 @@ class Statics(Definition):
         """
         return self._now().evaluate(self._pack(state), expression, on)
 
+    @collective
     def balance(self, state: State, symmetry: Any = None, domains: Any = None) -> Any:
         """The Noether currents of any state: see `Solution.balance`."""
         return balances(self._now(), self._pack(state), symmetry, domains)
 
+    @collective
     def solve(
         self,
         initial: State | None = None,
@@ -73,6 +81,7 @@ class Statics(Definition):
         linear_solver: str = "auto",
         minimize: bool = True,
         progress: bool | None = None,
+        petsc_options: Mapping[str, Any] | None = None,
     ) -> Solution:
         """Find an equilibrium: a local minimum of the energy that meets the supports.
 
@@ -91,6 +100,8 @@ class Statics(Definition):
             False seeks a nearby critical point of any kind, such as a saddle, by the direct solver.
         progress : bool, optional
             By default, shown on standard error once the solve has taken two seconds.
+        petsc_options : mapping, optional
+            On a distributed mesh, options for the linear solver, such as ``{"pc_type": "hypre"}``.
 
         Raises
         ------
@@ -107,7 +118,8 @@ class Statics(Definition):
         now = self._now()
         self._warn_of_misspelling(now)
         settings = Settings(tolerance, max_iterations, linear_solver, minimize)
-        with Progress(progress) as show:
+        self.mesh._world.petsc_options = dict(petsc_options or {})
+        with Progress(progress if self.mesh._world.root else False) as show:
 
             def report(history: list[Iterate]) -> None:
                 show(
@@ -139,7 +151,7 @@ class Statics(Definition):
 
     def _warn_of_misspelling(self, now: Snapshot) -> None:
         used = {name for term in now.action.terms for name in term.formula.shapes}
-        for name in self._params.keys() - used:
+        for name in self._params.keys() - used if self.mesh._world.root else ():
             if close := difflib.get_close_matches(name, used & self._params.keys(), 1, 0.8):
                 warnings.warn(
                     f"No term takes the parameter {name!r}. Did you mean {close[0]!r}?",

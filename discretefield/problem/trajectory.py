@@ -14,10 +14,11 @@ from ..mesh.atomic import PathLike, check_target
 from ..mesh.groups import selected_vertices
 from ..mesh.mesh import Mesh
 from ..mesh.series import SERIES_SUFFIXES
+from ..mesh.world import collective
 from ..variational.currents import Generator, currents, make_domains
 from ..viz.result import Result
 from .balance import TimedBalance, for_each
-from .pictures import result_of, scenes
+from .pictures import result_of, scenes, whole
 from .state import State, UnknownField
 
 if TYPE_CHECKING:
@@ -74,18 +75,22 @@ class Trajectory(Mapping[str, np.ndarray]):
         pairs = zip(self._frames, self._velocities, strict=True)
         return np.array([self._run.inertia.energy(f.state, v, f.time) for f, v in pairs])
 
+    @collective
     def charge(self, symmetry: Any) -> np.ndarray:
         """The momentum along a generator, summed over the front: one value a frame.
 
         The generator is given as for `Solution.balance`, and may take `t`.
         """
         motion = Generator(self._now.bundle, self._now.symmetry(symmetry), self._now.parameters)
-        return np.array([np.vdot(f.momentum, motion(f.state, f.time)) for f in self._frames])
+        return np.array(
+            [self.mesh._world.dot(f.momentum, motion(f.state, f.time)) for f in self._frames]
+        )
 
     def charges(self) -> dict[str, np.ndarray]:
         """The charge of each symmetry of the main density, by name."""
         return {own.name: self.charge(own) for own in self._now.symmetries(whole=False)}
 
+    @collective
     def balance(
         self,
         symmetry: Any = None,
@@ -106,7 +111,8 @@ class Trajectory(Mapping[str, np.ndarray]):
             raise DiscreteFieldError(
                 f"The interval from {start} to {stop} is not within the run, 0 to {self.times[-1]}."
             )
-        chosen = make_domains(now.mesh, domains)
+        chosen, world = make_domains(now.mesh, domains), now.mesh._world
+        counted = world.mine(np.ones(len(now.mesh.points)))[now.mesh._ascending[:, 0]]
 
         def balance(symmetry: Any) -> TimedBalance:
             motion = Generator(now.bundle, symmetry, now.parameters)
@@ -115,7 +121,7 @@ class Trajectory(Mapping[str, np.ndarray]):
             exerted = a.reactions - b.reactions
             sums = currents(now.mesh, a.retired - b.retired, exerted, now.admissible.leader, chosen)
             source, scale, change = (
-                chosen.members @ part
+                world.sum(chosen.members @ (part * counted))
                 for part in (
                     a.source - b.source,
                     b.scale - a.scale,
@@ -124,7 +130,7 @@ class Trajectory(Mapping[str, np.ndarray]):
             )
 
             def support(on: Any) -> float:
-                return float(exerted[selected_vertices(now.mesh, on)].sum())
+                return float(world.sum(world.mine(exerted)[selected_vertices(now.mesh, on)].sum()))
 
             return TimedBalance(
                 change, now, chosen, sums._replace(source=source, scale=scale), support
@@ -141,27 +147,33 @@ class Trajectory(Mapping[str, np.ndarray]):
         from ..solvers.space_time import space_time
 
         run = self._run
+        run.now.require_whole("The space-time mesh")
         mesh, q = space_time(run.integrator, run.first_front(), int(run.clock(self.times[-1])))
         return mesh, self._now.fibre.values(q)
 
+    @collective
     def checkpoint(self, path: PathLike) -> None:
         """Write what `Problem.resume` needs to go on, whole or not at all."""
         from .checkpoint import write_checkpoint
 
         write_checkpoint(path, self._run)
 
+    @collective
     def save(self, path: PathLike) -> None:
         """Write a time series for ParaView: ``.xdmf``, or ``.pvd`` with a folder of frames."""
         from ..viz.result_files import write_result
 
         check_target(path, SERIES_SUFFIXES)
-        write_result(path, self._result())
+        if result := whole(self._result()):
+            write_result(path, result)
 
+    @collective
     def view(self, *, screenshot: PathLike | None = None) -> None:
         """Play and scrub the run in the viewer, with its energy and charges beside it."""
         from ..viz.viewing import view
 
-        view(self, screenshot=screenshot)
+        if result := whole(self._result()):
+            view(result, screenshot=screenshot)
 
     def _result(self) -> Result:
         result = result_of([self.frame(i) for i in range(len(self.times))])
@@ -171,6 +183,7 @@ class Trajectory(Mapping[str, np.ndarray]):
             result.histories = {"energy": self.energy, **self.charges()}
         return result
 
+    @collective
     def plot(
         self, symmetries: Mapping[str, Any] | None = None, *, screenshot: PathLike | None = None
     ) -> None:
@@ -182,8 +195,11 @@ class Trajectory(Mapping[str, np.ndarray]):
             if symmetries is None
             else {n: self.charge(s) for n, s in symmetries.items()}
         )
-        plot_histories(self.times, self.energy, charges, screenshot)
+        energy = self.energy
+        if self.mesh._world.root:
+            plot_histories(self.times, energy, charges, screenshot)
 
+    @collective
     def animate(
         self,
         values: Any = None,
@@ -207,6 +223,8 @@ class Trajectory(Mapping[str, np.ndarray]):
             raise DiscreteFieldError(f"The rate is {rate!r}. Give up to 100 frames a second.")
         shown = np.unique(np.linspace(0, len(self.times) - 1, 200).round().astype(int))
         pictures = scenes([self.frame(i) for i in shown], values, warp, factor, component, arrows)
+        if not pictures:
+            return
         for scene, time in zip(pictures, self.times[shown], strict=True):
             scene.notes.insert(0, (f"{title + ', ' if title else ''}t = {time:.4g}", INK))
         animate(pictures, gif, rate)

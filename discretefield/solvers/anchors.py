@@ -40,7 +40,7 @@ class Anchors:
             held = np.zeros_like(result)
             held[self.vertices] = (4 * fibre.log(now, near) - fibre.log(now, far)) / (2 * h)
             result += held[self._admissible.leader]
-        return result
+        return self._admissible.world.exchanged(result)
 
     def _moved(self, support: Support, times: np.ndarray) -> np.ndarray:
         """All times in one call, if the user's function gives the same that way as one by one."""

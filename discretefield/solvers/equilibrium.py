@@ -68,6 +68,7 @@ def _smoothed(land: Landscape, q: np.ndarray) -> np.ndarray:
         for _ in range(sweeps):
             values = graph @ values
             values[held] = given[held]
+            land.world.exchanged(values)
         return values
 
     for sweeps in (2**k for k in range(9)):
@@ -91,8 +92,8 @@ def _meet_supports(newton: Newton, start: Point) -> Point:
     """
     land, admissible, point = newton.land, newton.admissible, start
     final = admissible.impose(point.q)
-    if abs(admissible.gap(point.q, final)).max() <= 1e-14 * abs(point.q).max():
-        return point if np.array_equal(final, point.q) else land.at(final) or point
+    if land.world.peak(admissible.gap(point.q, final)) <= 1e-14 * land.world.peak(point.q):
+        return (land.world.any(final != point.q) and land.at(final)) or point
     detour = waypoints(admissible, land.motions, land.action.mesh.points, point.q)
     goals = detour if land.fibre.curved else [final]
     while goals:
@@ -181,8 +182,9 @@ def _balance_torques(newton: Newton, point: Point) -> Point:
         linear = land.linearize(point)
         forces = [(linear.hessian @ turn.ravel()).reshape(turn.shape) for turn in turns]
         ways = np.stack(turns) + np.stack([linear.step(force, 1e-8) for force in forces])
-        torques = np.tensordot(ways, point.survey.residual, 2)
-        stiffness = np.einsum("kvi,lvi->kl", forces, ways)
+        flat = ways.reshape(len(ways), -1)
+        torques = land.world.inner(flat, point.survey.residual.ravel())
+        stiffness = land.world.inner(np.reshape(forces, flat.shape), flat.T)
         angles = np.linalg.lstsq(stiffness, -torques, rcond=1e-9)[0]
         turned += abs(angles).max()
         moved = land.path(point, np.tensordot(angles, ways, 1))(1.0)

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import numbers
+from ..mesh.world import World
 from ..topology.rows import incidence
 from ..variational.action import Action, Survey
 from ..variational.admissible import Admissible, Basis
@@ -42,6 +43,11 @@ class Frame(NamedTuple):
     vectors: sp.csr_array  # unknowns by motions
     covectors: sp.csr_array
     counts: Sequence[int]  # of each piece's motions
+    world: World
+
+    @staticmethod
+    def none(unknowns: int, world: World) -> Frame:
+        return Frame(sp.csr_array((unknowns, 0)), sp.csr_array((unknowns, 0)), [], world)
 
     def pins(self, basis: Basis) -> np.ndarray:
         """The slots that, if held, would stop all the motions."""
@@ -57,18 +63,25 @@ class Frame(NamedTuple):
             even = (
                 vectors * np.sqrt(sizes[1] / (sizes[0] + 1e-300)) * basis.free.reshape(-1, 1)[slots]
             )
-            pins.append(slots[scipy.linalg.qr(even.T, mode="r", pivoting=True)[1][:count]])
+            # Each rank puts up its best slots, and the best of all those are held.
+            even *= self.world.mine(np.ones(basis.free.size))[slots, None]
+            best = _pivots(even, count)
+            ranks = self.world.stacked(np.full(len(best), self.world.rank))
+            chosen = np.isin(np.arange(len(ranks)), _pivots(self.world.stacked(even[best]), count))
+            pins.append(slots[best][chosen[ranks == self.world.rank]])
         return np.concatenate(pins)
 
     def relieved(self, residual: np.ndarray) -> np.ndarray:
         """A residual less its net force, spread by weight."""
-        return residual - (self.covectors @ (residual.ravel() @ self.vectors)).reshape(
-            residual.shape
-        )
+        return residual - (
+            self.covectors @ self.world.inner(residual.ravel(), self.vectors)
+        ).reshape(residual.shape)
 
     def centred(self, step: np.ndarray) -> np.ndarray:
         """A step less its mean free motion."""
-        return step - (self.vectors @ (step.ravel() @ self.covectors)).reshape(step.shape)
+        return step - (self.vectors @ self.world.inner(step.ravel(), self.covectors)).reshape(
+            step.shape
+        )
 
 
 class Gauge:
@@ -86,7 +99,14 @@ class Gauge:
         self._constraining, graph = constraining, action.bundle.pattern.graph
         if (admissible.leader != np.arange(len(q))).any():
             graph = graph + incidence(admissible.leader[:, None], len(q))
-        self._count, labels = connected_components(graph, directed=False)
+        self._world = world = action.world
+        self._count: int
+        # A distributed mesh counts as one piece.
+        self._count, labels = (
+            (1, np.zeros(len(q), dtype=int))
+            if world.distributed
+            else connected_components(graph, directed=False)
+        )
         order = np.argsort(labels, kind="stable")
         self.pieces = []
         self._fixed = admissible.free(np.ones((len(q), action.fibre.width)), sizes=True) == 0
@@ -114,8 +134,9 @@ class Gauge:
             if combinations.size == 0:
                 continue
             vectors = self._at(q, piece.vertices, combinations)
-            force = -survey.residual[piece.vertices].ravel() @ vectors
-            slack = (1e-11 * survey.scale + survey.noise)[piece.vertices].ravel() @ abs(vectors)
+            force = self._world.inner(-survey.residual[piece.vertices].ravel(), vectors)
+            blur = (1e-11 * survey.scale + survey.noise)[piece.vertices].ravel()
+            slack = self._world.inner(blur, abs(vectors))
             driven = [
                 f"{self._motions.describe(combinations[:, j])}: {force[j]:.6g}"
                 for j in np.flatnonzero(abs(force) > slack)
@@ -150,10 +171,14 @@ class Gauge:
             vectors = self._at(q, piece.vertices, combinations) / np.tile(units, count)[:, None]
             vectors[self._fixed[piece.vertices].ravel()] = 0
             vectors /= self._sizes(vectors, combinations)
-            basis, values, mixes = np.linalg.svd(vectors * weights[:, None], full_matrices=False)
+            weighted = vectors * weights[:, None]
+            basis, values, mixes = np.linalg.svd(
+                self._world.condensed(weighted), full_matrices=False
+            )
+            basis = weighted @ mixes.T / (values + 1e-300) if self._world.distributed else basis
             kept = values > _RANK * values[0]
             if self._action.fibre.curved:
-                kept &= abs(vectors @ mixes.T).max(axis=0) > _LEAST_REACH
+                kept &= self._world.max(abs(vectors @ mixes.T).max(axis=0)) > _LEAST_REACH
             if kept.any():
                 rows.append((piece.vertices[:, None] * width + np.arange(width)).ravel())
                 columns.append(basis[:, kept])
@@ -165,13 +190,15 @@ class Gauge:
             entries = scales, (places, np.arange(len(places)))
             return sp.csr_array(entries, shape=(len(q) * width, len(places))) @ blocks
 
-        return Frame(spread(1 / root), spread(root), [block.shape[1] for block in columns[1:]])
+        return Frame(
+            spread(1 / root), spread(root), [block.shape[1] for block in columns[1:]], self._world
+        )
 
     def _generic(self, q: np.ndarray) -> list[np.ndarray]:
         """Admissible states, since a motion may suit the supports in one of them by chance."""
         fibre, touched, q = self._action.fibre, self._admissible.touched, self._admissible.impose(q)
         moving = (touched[:, None] | self._motions.reach().any(axis=1)) & ~self._fixed
-        if not moving.any():
+        if not self._world.any(moving):
             return [q]
         noises = np.random.default_rng(0).normal(0, 0.3, (3, *moving.shape)) * self._motions.units()
         states = [fibre.retract(q, fibre.tangent(q, noise * moving)) for noise in noises]
@@ -180,7 +207,7 @@ class Gauge:
     def _stopped(self, q: np.ndarray) -> np.ndarray:
         """What the restraints forbid of each motion, shape (touched vertices, width, motions)."""
         touched = self._admissible.touched
-        if not touched.any():
+        if not self._world.any(touched):
             return np.zeros((0, self._action.fibre.width, len(self._motions.items)))
         vectors = self._motions.at(q[touched], self._action.mesh.points[touched])
         whole = np.zeros((len(q), self._action.fibre.width))
@@ -193,10 +220,11 @@ class Gauge:
         self, q: np.ndarray, generic: np.ndarray, vertices: np.ndarray, stopped: np.ndarray
     ) -> Piece:
         motions, terms = self._motions, self._action.terms
-        stopped = stopped.reshape(-1, len(motions.items))
+        stopped = self._world.stacked(stopped.reshape(-1, len(motions.items)))
         some = vertices[self._admissible.touched[vertices]]
         some = np.concatenate([some, vertices[:: len(vertices) // 500 + 1]])
         vectors = self._at(generic, some, None) / np.tile(motions.units(), len(some))[:, None]
+        vectors = self._world.stacked(vectors)
         sizes = self._sizes(vectors, np.eye(len(motions.items)))
         # Most bodies are held against every candidate, and need no search.
         if _null(stopped / sizes).shape[1] == _null(vectors / sizes).shape[1]:
@@ -234,7 +262,7 @@ class Gauge:
     def _sizes(self, vectors: np.ndarray, combinations: np.ndarray) -> np.ndarray:
         """How far each combination moves the fields, or could move those on a manifold."""
         reach = self._motions.reach() @ abs(combinations)
-        sizes = np.maximum(abs(vectors).max(axis=0), reach.max(axis=0))
+        sizes = np.maximum(self._world.max(abs(vectors).max(axis=0)), reach.max(axis=0))
         return np.where(sizes > 0, sizes, 1.0)
 
     def _at(
@@ -255,3 +283,12 @@ def _null(vectors: np.ndarray) -> np.ndarray:
     padded = np.vstack([vectors, np.zeros((vectors.shape[1],) * 2)])
     _, values, directions = np.linalg.svd(padded, full_matrices=False)
     return directions[values < _RANK * max(1.0, values[0])].T
+
+
+def _pivots(rows: np.ndarray, count: int) -> np.ndarray:
+    """The rows that are furthest from depending on one another."""
+    return (
+        scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][:count]
+        if len(rows)
+        else np.zeros(0, dtype=int)
+    )

@@ -31,10 +31,12 @@ class Inertia:
         """With `kinetic`, terms that add only to the value are left out."""
         w = self.fibre.width
         out = np.zeros((len(q), 1 + w + w * w))
-        for term in self.terms:
-            if term.formula.dynamic or not kinetic:
-                term.given(t, velocity=velocity).require("inertia", "vertices", q, out)
-        return Flat(float(out[:, 0].sum()), out[:, 1 : 1 + w], out[:, 1 + w :].reshape(-1, w, w))
+        with (world := self.admissible.world).together():
+            for term in self.terms:
+                if term.formula.dynamic or not kinetic:
+                    term.given(t, velocity=velocity).require("inertia", "vertices", q, out)
+        total = world.total(world.exchanged(out)[:, 0])
+        return Flat(float(total), out[:, 1 : 1 + w], out[:, 1 + w :].reshape(-1, w, w))
 
     def axes(self, q: np.ndarray, mass: np.ndarray) -> tuple[sp.bsr_array, np.ndarray]:
         """Admissible variations in which the mass is diagonal, and its entries there, ±1."""
@@ -67,19 +69,19 @@ class Inertia:
         self, q: np.ndarray, momentum: np.ndarray, guess: np.ndarray, t: float
     ) -> np.ndarray:
         """The velocity that has a given momentum. Its held components are those of `guess`."""
-        velocity = self.fibre.tangent(q, guess)
+        velocity, peak = self.fibre.tangent(q, guess), self.admissible.world.peak
         for _ in range(20):
             flat = self.at(q, velocity, t, kinetic=True)
             axes, signs = self.axes(q, flat.mass)
             amounts = (momentum - flat.momentum).ravel() @ axes
             velocity = velocity + (axes @ (signs * amounts)).reshape(velocity.shape)
-            if self._quadratic or abs(amounts).max() <= 1e-9 * abs(momentum.ravel() @ axes).max():
+            if self._quadratic or peak(amounts) <= 1e-9 * peak(momentum.ravel() @ axes):
                 break
         return velocity
 
     def energy(self, q: np.ndarray, velocity: np.ndarray, t: float) -> float:
         flat = self.at(q, velocity, t)
-        return float(np.vdot(flat.momentum, velocity) - flat.lagrangian)
+        return self.admissible.world.dot(flat.momentum, velocity) - flat.lagrangian
 
     @property
     def _quadratic(self) -> bool:

@@ -60,8 +60,10 @@ class Integrator:
     ) -> None:
         self.bundle, self.tents, self.admissible = bundle, tents, admissible
         self.fibre, self.leader = bundle.fibre, admissible.leader
-        self.colours, self.dt = colours, dt
-        self.phases = np.round(np.linspace(0, 1, colours.max() + 2)[1:] / TICK) * TICK
+        self.colours, self.dt, world = colours, dt, admissible.world
+        self.phases = (
+            np.round(np.linspace(0, 1, int(world.max(colours.max())) + 2)[1:] / TICK) * TICK
+        )
         self.anchors = Anchors(admissible, bundle.mesh.points)
         self.offsets = np.hstack([restraint.offset for restraint in admissible.restraints])
         groups, jumps = grouped(tents), bool(self.offsets.any())
@@ -69,7 +71,9 @@ class Integrator:
         if _COMPILED.get(bundle, [None])[0] != key:
             tables = [terms[0].group._ascending for terms in groups]
             turned = [(np.arange(t.size) // t.shape[1], rotations(t)) for t in tables]
-            timetable = Timetable(turned, self.leader, colours, bundle.mesh._rank)
+            own = world.mine(colours + 1) - 1
+            turned = [(cells[own[t[:, 0]] >= 0], t[own[t[:, 0]] >= 0]) for cells, t in turned]
+            timetable = Timetable(turned, self.leader, own, bundle.mesh._rank, len(self.phases))
             kinds = [merged(terms) for terms in groups]
             _COMPILED[bundle] = key, March(kinds, vertex_solver(self.fibre), jumps, timetable)
         self._march = _COMPILED[bundle][1]
@@ -140,20 +144,30 @@ class Integrator:
 
     def sweep(self, front: Front, clocks: np.ndarray, history: np.ndarray | None) -> None:
         """Advance each colour in turn to its clock. `history` gets each sweep's new states."""
-        anchors, moving = self._still, self.anchors.moving
-        if moving:
-            anchors = self.anchors.at(clocks * self.dt, self.colours)
+        anchors = (
+            self.anchors.at(clocks * self.dt, self.colours) if self.anchors.moving else self._still
+        )
+        self._run(front, clocks, anchors, history, 0)
+
+    def _run(
+        self,
+        front: Front,
+        clocks: np.ndarray,
+        anchors: np.ndarray,
+        history: np.ndarray | None,
+        done: int,
+    ) -> None:
         arrays = {"state": front.state, "clock": front.clock, "records": front.records}
         arrays |= {"edges": front.edges, "clocks": clocks, "anchors": anchors}
         arrays["history"] = front.state if history is None else history
-        strides = {"anchor_stride": anchors[0].size * moving}
+        strides = {"anchor_stride": anchors[0].size * self.anchors.moving}
         strides["history_stride"] = 0 if history is None else front.state.size
         if failure := self._march(self._arrays | arrays, self._strides | strides):
             if failure.reason == NOT_FINITE:
                 cause = "a value is NaN or infinite"
             else:
                 cause = "the Legendre map cannot be inverted"
-            raise self.error(front.steps + failure.sweep, failure.vertex, cause)
+            raise self.error(front.steps + done + failure.sweep, failure.vertex, cause)
 
     def error(self, step: int, vertex: int, cause: str, remedy: str = "") -> ConvergenceError:
         remedy = remedy or (

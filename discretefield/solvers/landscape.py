@@ -6,7 +6,6 @@ from collections.abc import Callable
 from copy import copy
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import DensityError, numbers
 from ..variational.action import Action
@@ -46,7 +45,7 @@ class Landscape:
         tick: Callable[[], None],
     ) -> None:
         self.action, self.admissible, self.constraints = action, admissible, constraints
-        self.fibre, self.motions = action.fibre, Motions(action.bundle)
+        self.fibre, self.motions, self.world = action.fibre, Motions(action.bundle), action.world
         self.strategy = Strategy(action, self.motions, method, definite, tick)
         self._constraining = [term for part in constraints.parts for term in part.terms]
         affine = all(term.kernels.hessian.is_zero() for term in self._constraining)
@@ -66,12 +65,13 @@ class Landscape:
             self.blocked = fault
             return None
         if survey is None or not self.constraints:
-            return survey and Point(q, survey, np.zeros(0), None)
+            return survey and Point(q, survey, np.zeros(0), None, self.world)
         if (integrals := self.constraints.at(q)) is None:
             return None
         multipliers = self.constraints.multipliers(survey.residual, integrals)
         targets = integrals.values if self.targets is None else self.targets
-        return Point(q, combined(survey, integrals, multipliers, targets), multipliers, integrals)
+        survey = combined(survey, integrals, multipliers, targets)
+        return Point(q, survey, multipliers, integrals, self.world)
 
     def fault(self, q: np.ndarray) -> str:
         """Say why there is no point at a state."""
@@ -107,13 +107,14 @@ class Landscape:
         basis, strategy = self.admissible.basis(point.q), copy(self.strategy)
         for field in fibre.curved:
             basis.free[:, field.reduced] = False
-        nothing = sp.csr_array((point.survey.residual.size, 0))
         strategy.shift, strategy.definite = 0.0, True
         try:
             hessian = self.action.hessian(point.q, by_block=True)
         except DensityError:
             return point
-        linear = Linearization(strategy, point.q, hessian, basis, Frame(nothing, nothing, []))
+        linear = Linearization(
+            strategy, point.q, hessian, basis, Frame.none(point.survey.residual.size, self.world)
+        )
         step = linear.step(self.residual(point), 1e-4)
         better = self.at(fibre.retract(point.q, step)) if linear.shift < 1e-9 else None
         if better is None or better.survey.action > point.survey.action + point.survey.action_noise:
@@ -130,7 +131,9 @@ class Landscape:
             if (abs(excess) <= 2 * integrals.noise).all():
                 return q
             ways = np.stack([self.fibre.tangent(q, way) for way in across])
-            slopes = np.einsum("kvi,lvi->kl", integrals.gradients, ways)
+            slopes = self.world.inner(
+                integrals.gradients.reshape(len(ways), -1), ways.reshape(len(ways), -1).T
+            )
             sizes = abs(slopes).max(axis=1) + 1e-300
             amounts = np.linalg.lstsq(slopes / sizes[:, None], -excess / sizes)[0]
             q = self.fibre.retract(q, np.tensordot(amounts, ways, 1))
@@ -166,17 +169,20 @@ class Landscape:
     def error(self, point: Point) -> tuple[float, float]:
         """The largest residual relative to its scale, and the largest part that is not noise."""
         whole, excess = self._relative(point)
-        return float(whole.max()), float(excess.max())
+        return self.world.peak(whole), self.world.peak(excess)
 
     def _relative(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         residual, survey = abs(self.residual(point)), point.survey
         scale, noise = (self.admissible.free(a, sizes=True) for a in (survey.scale, survey.noise))
         for field in self.fibre:
             own = scale[:, field.tangent]
-            usual = max(np.median(own[:: len(own) // 5000 + 1]), _QUIET * own.mean())
+            some = self.world.stacked(own[:: len(own) * self.world.size // 5000 + 1])
+            usual = max(np.median(some), _QUIET * self.world.total(own).mean() / self.world.count)
             own += _QUIET * usual + 1e-300
             if self.gauge.pieces or self.constraints:
-                noise[:, field.tangent] += noise[:, field.tangent].mean()
+                noise[:, field.tangent] += (
+                    self.world.total(noise[:, field.tangent]).mean() / self.world.count
+                )
         with np.errstate(over="ignore"):
             return residual / scale, np.maximum(residual - 2 * noise, 0) / scale
 
@@ -184,10 +190,11 @@ class Landscape:
         """The sum of the unbalanced forces, relative to that of all forces."""
         residual, scale = abs(self.residual(point)), point.survey.scale
         noise = point.survey.noise * bool(self.fibre.curved)
+        residual, scale, noise = self.world.total(np.stack([residual, scale, noise], axis=1))
         columns = [field.tangent for field in self.fibre]
         return float(
             max(
-                residual[:, c].sum() / (scale[:, c].sum() + 1e4 * noise[:, c].sum() + 1e-300)
+                residual[c].sum() / (scale[c].sum() + 1e4 * noise[c].sum() + 1e-300)
                 for c in columns
             )
         )
@@ -195,8 +202,9 @@ class Landscape:
     def place(self, sizes: np.ndarray) -> str:
         vertex, column = np.unravel_index(np.argmax(sizes), sizes.shape)
         position = numbers(self.action.mesh.points[vertex])
-        return f"{self.fibre.component(int(column))} at vertex {vertex}, x = {position}"
+        text = f"{self.fibre.component(int(column))} at vertex {vertex}, x = {position}"
+        return self.world.first(text if sizes.max() == self.world.peak(sizes) else None) or text
 
     def worst(self, point: Point) -> str:
         errors = self._relative(point)[0]
-        return f"The relative residual is {errors.max():.2g}, in {self.place(errors)}."
+        return f"The relative residual is {self.world.peak(errors):.2g}, in {self.place(errors)}."

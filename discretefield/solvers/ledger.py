@@ -40,7 +40,9 @@ class Ledger:
         q, momenta = integrator.state(front.state), np.zeros((cells.size, width))
         for term in inertia.terms:
             shares = term.given(velocity=velocity).by_cell("inertia", q)
-            shares = shares.reshape(len(term.group), term.group.dim + 1, -1)[:, :, 1 : 1 + width]
+            shares = shares.reshape(len(term.group), term.group.dim + 1, 1 + width + width**2)[
+                :, :, 1 : 1 + width
+            ]
             np.add.at(momenta, corner_places(term), shares)
         self.waiting = np.sum(momenta.reshape(*cells.shape, -1) * generator(q)[cells], axis=2)
         self.retired = np.zeros(cells.shape)

@@ -46,6 +46,7 @@ class Strategy:
         work = np.inf
         if method == "auto":
             work = factorization_work(action.bundle.pattern.graph, action.fibre.dim)
+            work = action.world.sum(work) * action.world.size
         self.direct = method == "direct" or work <= DIRECT_WORK or not definite
         self.rescue = work <= RESCUE_WORK
         self.cycle: tuple[Hierarchy, np.ndarray] | None = None
@@ -68,15 +69,17 @@ class Linearization:
         self._strategy, self._q, self._frame, self._basis = strategy, q, frame, basis
         self.hessian, fibre = hessian, strategy.action.fibre
         free = basis.free.copy()
+        self._world = world = strategy.action.world
         free.ravel()[frame.pins(basis)] = False
-        self._units = 1 / np.sqrt(_stiffness(strategy.action, hessian))
+        world.exchanged(free)
+        self._units = 1 / np.sqrt(world.exchanged(_stiffness(strategy.action, hessian)))
         columns = [field.tangent.start for field in fibre for _ in range(field.manifold.dim)]
         self._scale = (self._units[:, columns] * free).ravel()
         self._matrix = _scaled(_reduced(hessian, basis), self._scale)
         self._rows = np.zeros((0, len(self._scale)))
         if gradients is not None:
             rows = self._scale * basis.reduce(gradients.reshape(len(gradients), -1).T).T
-            self._rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)
+            self._rows = rows / (np.sqrt(world.total(rows.T**2))[:, None] + 1e-300)
         self._solver: Direct | Multigrid | Projected | Bordered | None = None
         self._preconditioner: Direct | Multigrid | None = None
         self.shift = 0.0
@@ -100,25 +103,27 @@ class Linearization:
 
     def size(self, step: np.ndarray) -> float:
         """A norm of steps in which no unit plays a part."""
-        return float(np.linalg.norm(step / self._units))
+        return float(np.sqrt(self._world.dot(step / self._units, step / self._units)))
 
     def softest(self) -> tuple[np.ndarray, float]:
         """A direction of least or negative curvature, and that relative to the diagonal."""
-        start = np.random.default_rng(0).normal(1.0, 0.3, len(self._scale)) * (self._scale > 0)
-        if np.count_nonzero(start) <= len(self._rows):
+        world, dot = self._world, self._world.dot
+        start = (1 + 0.5 * world.noise(self._basis.free.shape[1]).ravel()) * (self._scale > 0)
+        if world.total(start > 0) <= len(self._rows):
             return self._unscaled(start), 1.0
         vector = self._solve(start, 1e-6)
-        for _ in range(12 * bool(self.shift and len(self._rows))):
-            vector = self._solve(vector / np.linalg.norm(vector), 1e-6)
+        for _ in range(12 * bool(self.shift and (len(self._rows) or world.distributed))):
+            vector = self._solve(vector / np.sqrt(dot(vector, vector)), 1e-6)
         # A broad mode that leads downhill is a better way out than the lowest, which may be local.
-        uphill = vector @ (self._matrix @ vector) > -1e-3 * self.shift * vector @ vector
-        if self.shift and uphill and not len(self._rows):
+        uphill = dot(vector, self._matrix @ vector) > -1e-3 * self.shift * dot(vector, vector)
+        if self.shift and uphill and not len(self._rows) and not world.distributed:
             inverse = LinearOperator(self._matrix.shape, lambda v: self._solve(v.ravel(), 1e-3))
             with warnings.catch_warnings(action="ignore"):
                 options = {"M": inverse, "largest": False, "maxiter": 25, "tol": 1e-4 * self.shift}
                 vector = lobpcg(self._matrix, vector[:, None], **options)[1][:, 0]
-        curvature = vector @ (self._matrix @ vector) / (vector @ vector)
-        return self._unscaled(vector * np.sign(vector[np.argmax(abs(vector))])), curvature
+        curvature = dot(vector, self._matrix @ vector) / dot(vector, vector)
+        sign = 1 if world.max(vector.max()) == world.peak(vector) else -1
+        return self._unscaled(sign * vector), curvature
 
     def modes(
         self, mass: sp.bsr_array, count: int, singular: bool
@@ -155,7 +160,7 @@ class Linearization:
                 growth = 100 if self.shift < 1e-8 else 5
                 self.shift = max(guess, growth * self.shift, 3 * (self.shift - failure.curvature))
             except Stalled as failure:
-                if not strategy.rescue:
+                if strategy.direct or not strategy.rescue:
                     return failure.best
                 strategy.direct, self._preconditioner = True, None
             else:
@@ -171,6 +176,8 @@ class Linearization:
         if not len(self._rows):
             return self._solver_of(matrix)
         if not self._strategy.definite:
+            if self._world.distributed:
+                raise DiscreteFieldError("Under MPI, constraints need an energy to minimise.")
             return Bordered(matrix, self._rows)
         lift = 1e-8
         while self._preconditioner is None:
@@ -181,7 +188,9 @@ class Linearization:
             except (Indefinite, Stalled):
                 if (lift := 10 * lift) > 1e30:
                     raise
-        return Projected(matrix, self._rows, self._preconditioner.inverse, self._strategy.tick)
+        return Projected(
+            matrix, self._rows, self._preconditioner.inverse, self._strategy.tick, self._world
+        )
 
     def _shifted(self, shift: float) -> sp.bsr_array:
         if not shift:
@@ -189,12 +198,15 @@ class Linearization:
         return _plus_diagonal(self._matrix.copy(), np.full(len(self._scale), shift))
 
     def _solver_of(self, matrix: sp.bsr_array) -> Direct | Multigrid:
-        if self._strategy.direct:
-            return Direct(matrix, self._strategy.definite)
         inverse = (self._scale > 0) / np.where(self._scale > 0, self._scale, 1.0)
         near_null = partial(
             _near_null, self._strategy, self._q, self.hessian, self._units, self._basis, inverse
         )
+        direct, definite = self._strategy.direct, self._strategy.definite
+        if shared := self._world.solver(matrix, near_null, direct, definite):
+            return shared
+        if direct:
+            return Direct(matrix, definite)
         # On a manifold the basis turns from step to step, so that nothing earlier fits.
         earlier, self._strategy.cycle = self._strategy.cycle, None
         if (
@@ -231,12 +243,14 @@ def _rigid(
     chosen = np.eye(len(motions.items))[:, turning]
     turns = motions.at(q, strategy.action.mesh.points, chosen)
     flat = ~motions.reach().any(axis=1, keepdims=True)
-    turns = (turns - flat * turns.mean(axis=0)).reshape(count * width, -1)
+    turns = (turns - flat * motions.world.total(turns) / motions.world.count).reshape(
+        count * width, -1
+    )
     weighted = turns / units.reshape(-1, 1)
-    sizes, axes = scipy.linalg.eigh(weighted.T @ weighted)
+    sizes, axes = scipy.linalg.eigh(motions.world.inner(weighted.T, weighted))
     sound = sizes > 1e-12 * sizes[-1]
     turns = turns @ (axes[:, sound] / np.sqrt(sizes[sound]))
-    energies, axes = scipy.linalg.eigh(turns.T @ (hessian @ turns))
+    energies, axes = scipy.linalg.eigh(motions.world.inner(turns.T, hessian @ turns))
     return np.hstack([constants, turns @ axes[:, np.argsort(abs(energies))[:wanted]]])
 
 

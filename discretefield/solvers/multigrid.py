@@ -10,12 +10,14 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ..compiler.sparse import Product, times
+from ..mesh.world import World
 from .direct import Indefinite
 from .inertia import block_diagonal
 
 MAX_ITERATIONS, _COARSEST = 1000, 300
 # The roots of the smoother's polynomial, as shares of the largest eigenvalue.
 _ROOTS = (0.87, 0.25)
+dot = World(0).dot
 Operator = Callable[[np.ndarray], np.ndarray]
 
 
@@ -188,11 +190,6 @@ def _trimmed(matrix: sp.bsr_array) -> sp.bsr_array:
     return sp.bsr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
 
 
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """With no BLAS, whose threads would spin beside ours, and sum in an order of their own."""
-    return float(np.einsum("i,i", a, b))
-
-
 def conjugate_gradients(
     product: Operator,
     inverse: Operator,
@@ -200,6 +197,7 @@ def conjugate_gradients(
     accuracy: float,
     tick: Callable[[], None],
     most: int = MAX_ITERATIONS,
+    dot: Callable[[np.ndarray, np.ndarray], float] = dot,
 ) -> np.ndarray:
     """Reduce the residual by the factor `accuracy`, in the preconditioner's norm."""
     solution, residual = np.zeros_like(right), right.copy()

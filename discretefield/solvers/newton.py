@@ -185,7 +185,7 @@ class Newton:
             step = self.land.linear.step(self.land.residual(point), accuracy)
             better = self.land.path(point, step)(1.0)
             # Far along a free motion the noise hides the load, but the steps do not shrink.
-            large = abs(step).max() > 1e-9 * abs(self._first).max()
+            large = point.world.peak(step) > 1e-9 * point.world.peak(self._first)
             if better is None or (
                 large and abs(slope(point, step)) > 1e-4 * self._largest_gain > 0
             ):
@@ -199,10 +199,13 @@ class Newton:
         """Try exactly zero for fields that have shrunk towards it, where no force sets a scale."""
         q = point.q.copy()
         for field in self.action.fibre:
-            now, first = (abs(state[:, field.stored]).max() for state in (q, self._first))
+            now, first = (point.world.peak(state[:, field.stored]) for state in (q, self._first))
             if now < 1e-6 * first and not (field.curved or self.land.constraints):
                 q[:, field.stored] = 0
-        if np.array_equal(q, point.q) or (zero := self.land.at(self.admissible.impose(q))) is None:
+        if (
+            not point.world.any(q != point.q)
+            or (zero := self.land.at(self.admissible.impose(q))) is None
+        ):
             return None
         return zero if self.land.error(zero)[1] <= self.settings.tolerance else None
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from ..mesh.world import World
 from .direct import Direct
 from .multigrid import conjugate_gradients
 
@@ -24,22 +25,29 @@ class Projected:
         rows: np.ndarray,
         inverse: Callable[[np.ndarray], np.ndarray],
         tick: Callable[[], None],
+        world: World,
     ) -> None:
+        self._world = world
         self._matrix, self._rows, self._inverse, self._tick = matrix, rows, inverse, tick
         across = np.column_stack([inverse(row) for row in rows])
-        self.across = across @ np.linalg.pinv(rows @ across, rtol=1e-15)
+        self.across = across @ np.linalg.pinv(world.inner(rows, across), rtol=1e-15)
 
     def solve(self, right: np.ndarray, accuracy: float) -> np.ndarray:
         def relieved(forces: np.ndarray) -> np.ndarray:
-            return forces - (forces @ self.across) @ self._rows
+            return forces - self._world.inner(forces, self.across) @ self._rows
 
         def inverse(forces: np.ndarray) -> np.ndarray:
             step = self._inverse(relieved(forces))
-            return step - self.across @ (self._rows @ step)
+            return step - self.across @ self._world.inner(self._rows, step)
 
         right = relieved(relieved(right))
         return conjugate_gradients(
-            lambda v: relieved(self._matrix @ v), inverse, right, max(accuracy, 1e-8), self._tick
+            lambda v: relieved(self._matrix @ v),
+            inverse,
+            right,
+            max(accuracy, 1e-8),
+            self._tick,
+            dot=self._world.dot,
         )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..mesh.world import World
 from ..variational.action import Survey
 from ..variational.constraints import Integrals
 
@@ -18,6 +19,7 @@ class Point(NamedTuple):
     survey: Survey  # with constraints, of the Lagrangian
     multipliers: np.ndarray
     integrals: Integrals | None
+    world: World
 
 
 Path = Callable[[float], Point | None]
@@ -30,7 +32,7 @@ class Unbounded(Exception):
 def slope(point: Point, step: np.ndarray) -> float:
     """The derivative of the energy along a step."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return float(np.vdot(point.survey.residual, step))
+        return point.world.dot(point.survey.residual, step)
 
 
 def descend(
@@ -38,7 +40,7 @@ def descend(
 ) -> tuple[Point, float] | None:
     """A point of the path with clearly less energy, and the multiple of the step to it."""
     first = slope(start, step)
-    blur = float(np.vdot(start.survey.noise, abs(step)))
+    blur = start.world.dot(start.survey.noise, abs(step))
     length = min(1.0, longest)
     for trial in range(120):
         point = path(length)

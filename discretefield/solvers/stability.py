@@ -22,15 +22,23 @@ class Spectrum:
     """
 
     def __init__(
-        self, action: Action, q: np.ndarray, axes: sp.bsr_array, signs: np.ndarray, colours: int
+        self,
+        action: Action,
+        q: np.ndarray,
+        axes: sp.bsr_array,
+        signs: np.ndarray,
+        colours: int,
+        mass: np.ndarray,
     ) -> None:
         self.axes, self._stiffness = axes, action.hessian(q, by_block=True)
-        self._transposed, self._signs = axes.T, signs
+        self._transposed, self.world = axes.T, action.world
+        sizes = np.sqrt(abs(np.einsum("vii->vi", mass)))
+        self.ripple = self._transposed @ (sizes * self.world.noise(sizes.shape[1])).ravel()
         lowest, highest = self._extremes()
         margin = 1.4 if colours == 2 else 0.8 if action.quadratic else 0.5
         fastest = np.sqrt(max(-lowest, highest))
         local = self._local(len(q), action.fibre.width, (fastest / (2 * margin)) ** 2)
-        if (signs > 0).all() and -lowest > 100 * max(highest, local):
+        if not self.world.any(signs < 0) and -lowest > 100 * max(highest, local):
             raise DensityError(
                 "The finest ripples on this mesh would grow fastest, so the motion is ill posed. A "
                 "density with dt is a Lagrangian: subtract the potential energy from the kinetic."
@@ -40,7 +48,8 @@ class Spectrum:
         self.step = 1 / float(rate) if rate else np.inf
 
     def times(self, amounts: np.ndarray) -> np.ndarray:
-        return self._transposed @ (self._stiffness @ (self.axes @ amounts))
+        result = self._transposed @ (self._stiffness @ (self.axes @ amounts))
+        return self.world.exchanged(result.reshape(len(self._stiffness.indptr) - 1, -1)).ravel()
 
     def _local(self, count: int, width: int, least: float) -> float:
         """The highest squared frequency at which a vertex swings when its neighbours move with it.
@@ -53,20 +62,20 @@ class Spectrum:
             self.axes.shape[1] // count,
         )
         blocks = (reduced @ np.tile(np.eye(dim), (count, 1))).reshape(count, dim, dim)
-        bounds = abs(blocks).sum(axis=2).max(axis=1)
+        bounds = self.world.mine(abs(blocks).sum(axis=2).max(axis=1))
         bounds[bounds > least] = abs(np.linalg.eigvals(blocks[bounds > least])).max(axis=1)
-        return float(bounds.max())
+        return self.world.peak(bounds)
 
     def _extremes(self) -> tuple[float, float]:
         """The least and greatest eigenvalues, by Lanczos's method."""
-        vector = np.random.default_rng(0).normal(size=self.axes.shape[1])
-        vector, before = vector / np.linalg.norm(vector), np.zeros_like(vector)
+        vector, dot = self.ripple, self.world.dot
+        vector, before = vector / (np.sqrt(dot(vector, vector)) or 1), np.zeros_like(vector)
         diagonal, beside = [], [0.0]
         for _ in range(40):
             image = self.times(vector) - beside[-1] * before
-            diagonal.append(vector @ image)
+            diagonal.append(dot(vector, image))
             image -= diagonal[-1] * vector
-            beside.append(float(np.linalg.norm(image)))
+            beside.append(float(np.sqrt(dot(image, image))))
             if beside[-1] <= 1e-10 * max(map(abs, diagonal)):
                 break
             vector, before = image / beside[-1], vector
@@ -79,27 +88,26 @@ def try_step(
 ) -> None:
     """Raise if a step lets a small rough disturbance grow, before it can spoil any frame."""
     axes, dt, fibre = spectrum.axes, integrator.dt, integrator.fibre
-    kick = (axes @ np.random.default_rng(0).normal(size=axes.shape[1])).reshape(len(mass), -1)
-    units = np.ones(fibre.width)
+    kick, world = (axes @ spectrum.ripple).reshape(len(mass), -1), spectrum.world
+    units, velocity = np.ones(fibre.width), integrator.read(front, "velocity")
     for field in fibre:
-        extent = (
-            abs(front.state[:, field.stored]).max()
-            + dt * abs(integrator.read(front, "velocity")[:, field.tangent]).max()
+        extent = world.peak(front.state[:, field.stored]) + dt * world.peak(
+            velocity[:, field.tangent]
         )
-        units[field.tangent] = extent or np.ptp(integrator.bundle.mesh.points)
-    size = 1e-11 / (dt * abs(kick) / units).max() if kick.any() else 0.0
+        units[field.tangent] = extent or np.ptp(integrator.bundle.mesh._outline)
+    size = 1e-11 / (world.peak(dt * kick / units) or np.inf)
     runs = front.copy(), front.copy()
     pushed = integrator.shared(np.einsum("vij,vj->vi", mass, size * kick))
     integrator.write(runs[1], "momentum", integrator.read(front, "momentum") + pushed)
-    limit = 30 * size * np.sqrt(axes.shape[1])
+    limit = 30 * size * np.sqrt(world.count * fibre.dim)
     for _ in range(0, min(steps, 160), 4):
         for run in runs:
             integrator.advance(run, 4)
         first, second = (integrator.read(run, "velocity")[integrator.leader] for run in runs)
         amounts = np.einsum("vij,vj->vi", mass, second - first).ravel() @ axes
-        if np.linalg.norm(amounts) > limit:
+        if (square := world.dot(amounts, amounts)) > limit**2:
             # A disturbance that is not stiff grows for a physical reason.
-            if dt * dt * abs(amounts @ spectrum.times(amounts)) > 0.5 * amounts @ amounts:
+            if dt * dt * abs(world.dot(amounts, spectrum.times(amounts))) > 0.5 * square:
                 vertex = int(np.argmax(abs(amounts))) // fibre.dim
                 remedy = f"The step {dt:.4g} is too large: use dt={spectrum.step:.2g}, or dt=None."
                 raise integrator.error(0, vertex, "the scheme is unstable", remedy)
@@ -113,15 +121,15 @@ class Watch:
         self._integrator, self._onset = integrator, np.inf
 
     def __call__(self, front: Front) -> None:
-        integrator = self._integrator
+        integrator, world = self._integrator, self._integrator.admissible.world
         widths = [field.width for field in integrator.fibre]
         now, before, masses = (integrator.read(front, n) for n in ("velocity", "previous", "mass"))
         masses = masses.repeat(widths, axis=1)
         with np.errstate(over="ignore", invalid="ignore"):
             rough = np.sum(masses * (now - before) ** 2, axis=1)
-            kinetic = np.sum(masses * (now**2 + before**2))
-            visible = abs(now).max() * integrator.dt > 1e-9 * abs(front.state).max()
-        if not (visible and rough.sum() > kinetic):
+            kinetic = world.total(masses * (now**2 + before**2)).sum()
+            visible = world.peak(now) * integrator.dt > 1e-9 * world.peak(front.state)
+        if not (visible and world.total(rough) > kinetic):
             self._onset = np.inf
         elif kinetic > 1e3 * self._onset:
             raise integrator.error(front.steps, int(np.argmax(rough)), "the scheme is unstable")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..errors import DiscreteFieldError
 from .gauge import Frame
@@ -29,10 +28,15 @@ def vibrations(
             "solve(minimize=False) finds unstable ones too."
         )
     hessian = land.constraints.lagrangian(land.action, point.multipliers).hessian(q, by_block=True)
-    nothing, mass = sp.csr_array((masses[:, 0].size, 0)), block_diagonal(masses)
+    mass = block_diagonal(masses)
     rows = None if point.integrals is None else point.integrals.gradients
     linear = Linearization(
-        land.strategy, q, hessian, land.admissible.basis(q), Frame(nothing, nothing, []), rows
+        land.strategy,
+        q,
+        hessian,
+        land.admissible.basis(q),
+        Frame.none(mass.shape[0], land.world),
+        rows,
     )
     free = land.gauge.frame(q).vectors.toarray()
     values, shapes = linear.modes(mass, count, bool(free.size))

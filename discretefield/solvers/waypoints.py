@@ -16,18 +16,19 @@ def waypoints(
     """States whose held values lead from `q` to the prescribed ones along their rigid motion."""
     from scipy.spatial.transform import Rotation
 
-    goal = admissible.impose(q)
+    goal, world = admissible.impose(q), admissible.world
     turns = []
     for support in admissible.supports:
         field, vertices = support.field, support.vertices
-        if not motions.is_spatial(field) or support.rows is not None:
+        if not motions.is_spatial(field) or world.any(support.rows is not None):
             continue
         start, end = (_padded(state[vertices, field.stored]) for state in (q, goal))
-        rest = _padded(points[vertices])
+        rest, counted = _padded(points[vertices]), world.mine(np.ones(len(q)))[vertices]
         # The field is a displacement, unless it starts nearer to the points than to zero.
-        offset = rest * (np.linalg.norm(start) <= np.linalg.norm(start - rest))
-        arms, reached = (a + offset - (a + offset).mean(axis=0) for a in (start, end))
-        covariance = reached.T @ arms
+        offset = rest * (world.sum(counted @ (start**2 - (start - rest) ** 2)).sum() <= 0)
+        counted /= world.sum(counted.sum())
+        arms, reached = (a + offset - world.sum(counted @ (a + offset)) for a in (start, end))
+        covariance = world.sum(reached.T * counted @ arms)
         left, _, right = np.linalg.svd(covariance)
         left[:, 2] *= np.linalg.det(left @ right)
         turn = Rotation.from_matrix(left @ right).as_rotvec()
@@ -36,21 +37,25 @@ def waypoints(
             turn = np.array([0.0, 0.0, angle])
         elif np.linalg.matrix_rank(covariance, rtol=1e-9) < 2:
             continue
-        turns.append((support, turn, arms, Rotation.from_rotvec(-turn).apply(reached), reached))
+        turns.append(
+            (support, turn, arms, reached @ Rotation.from_rotvec(turn).as_matrix(), reached)
+        )
     fibre = motions.fibre
     gap = admissible.gap(q, goal)
-    angles = [np.linalg.norm(gap[:, field.tangent], axis=1).max() for field in fibre.curved]
-    angles += [np.linalg.norm(turn) for _, turn, *_ in turns]
+    angles = [world.peak(np.linalg.norm(gap[:, field.tangent], axis=1)) for field in fibre.curved]
+    angles += [float(np.linalg.norm(turn)) for _, turn, *_ in turns]
     count = min(int(max(angles, default=0) / _STRIDE) + 1, 12)
     states = []
     for share in np.arange(1, count) / count:
         state = fibre.exp(q, share * gap)
         for support, turn, arms, unturned, reached in turns:
-            arc = Rotation.from_rotvec(share * turn).apply(arms + share * (unturned - arms))
+            arc = (arms + share * (unturned - arms)) @ Rotation.from_rotvec(
+                -share * turn
+            ).as_matrix()
             bulge = arc - arms - share * (reached - arms)
             place = support.vertices, support.field.stored
             state[place] = (q + share * (goal - q))[place] + bulge[:, : support.field.manifold.dim]
-        states.append(state)
+        states.append(world.exchanged(state))
     return [*states, goal]
 
 

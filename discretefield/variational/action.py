@@ -13,6 +13,7 @@ from ..compiler.trace import definition
 from ..errors import DensityError
 from ..mesh.groups import Group, select
 from ..mesh.mesh import Mesh
+from ..mesh.world import collective
 from .fibre import Fibre
 from .formula import Formula
 from .parameters import Parameter
@@ -48,9 +49,8 @@ class Bundle:
     def masses(self) -> np.ndarray:
         """The volume that each vertex stands for."""
         corners = self.mesh._ascending.shape[1]
-        return np.bincount(
-            self.mesh._ascending.ravel(), (self.mesh.volumes / corners).repeat(corners)
-        )
+        shares = (self.mesh.volumes / corners).repeat(corners)
+        return self.mesh._world.exchanged(np.bincount(self.mesh._ascending.ravel(), shares))
 
     def term(self, density: Callable[..., Any], what: str, group: Group, quadrature: Any) -> Term:
         """The integral of a density over a group."""
@@ -106,7 +106,7 @@ class Action:
 
     def __init__(self, bundle: Bundle, terms: Sequence[BoundTerm]) -> None:
         self.bundle, self.terms = bundle, terms
-        self.mesh, self.fibre = bundle.mesh, bundle.fibre
+        self.mesh, self.fibre, self.world = bundle.mesh, bundle.fibre, bundle.mesh._world
 
     @property
     def quadratic(self) -> bool:
@@ -124,16 +124,23 @@ class Action:
         """See `BoundTerm.given`."""
         return Action(self.bundle, [term.given(**inputs) for term in self.terms])
 
+    @collective
     def value(self, q: np.ndarray) -> float:
-        return float(sum(term.by_cell("value", q).sum() for term in self.terms))
+        total, counted = 0.0, self.world.mine(np.ones(len(q)))
+        for term in self.terms:
+            # A cell counts with its lowest vertex.
+            total += np.sum(term.by_cell("value", q)[:, 0] * counted[term.group._ascending[:, 0]])
+        return float(self.world.sum(total))
 
+    @collective
     def residual(self, q: np.ndarray) -> np.ndarray:
         """The EL form, shape (vertices, width)."""
         out = np.zeros((len(q), self.fibre.width))
         for term in self.terms:
             term.require("gradient", "vertices", q, out)
-        return out
+        return self.world.exchanged(out)
 
+    @collective
     def hessian(self, q: np.ndarray, by_block: bool = False) -> sp.sparray:
         pattern = self.bundle.pattern
         data = np.zeros(pattern.entries)
@@ -146,23 +153,26 @@ class Action:
         """None where the action or its gradient is not finite."""
         m = self.fibre.width
         out = np.zeros((len(q), 3 * m + 2))
-        if not all(term.run("survey", "vertices", q, out) for term in self.terms):
+        world = self.world
+        if world.any(not all(term.run("survey", "vertices", q, out) for term in self.terms)):
             return None
-        values, sizes = out[:, -2], out[:, m : 2 * m]
+        values, sizes = world.exchanged(out)[:, -2], out[:, m : 2 * m]
         with np.errstate(over="ignore", invalid="ignore"):
-            noise = EPSILON * (out[:, -1].sum() + 8 * np.abs(values).sum())
+            noise = EPSILON * world.total(out[:, -1] + 8 * np.abs(values))
         if not noise < 1e270:
             return None
         noises = EPSILON * (out[:, 2 * m : 3 * m] + sizes)
-        return Survey(float(values.sum()), float(noise), out[:, :m].copy(), sizes.copy(), noises)
+        return Survey(
+            float(world.total(values)), float(noise), out[:, :m].copy(), sizes.copy(), noises
+        )
 
     def fault(self, q: np.ndarray) -> str:
         """Say why there is no survey at a state."""
         out = np.zeros((len(q), 3 * self.fibre.width + 2))
-        for term in self.terms:
-            if not term.run("survey", "vertices", q, out):
-                return term.fault("gradient", q)
-        return "The action overflows."
+        faults = (
+            t.fault("gradient", q) for t in self.terms if not t.run("survey", "vertices", q, out)
+        )
+        return self.world.first(next(faults, None)) or "The action overflows."
 
 
 def potential(density: Density) -> Density:

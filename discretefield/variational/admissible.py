@@ -40,6 +40,7 @@ class Admissible:
 
     def __init__(self, bundle: Bundle, supports: Sequence[Support], ties: Sequence[Tie]) -> None:
         self.supports, self.fibre, count = supports, bundle.fibre, len(bundle.mesh.points)
+        self.world = bundle.mesh._world
         self.leader, self.restraints = leaders(ties, count), []
         self.touched = np.zeros(count, dtype=bool)
         for field in self.fibre:
@@ -50,24 +51,26 @@ class Admissible:
             self.restraints.append(restraint)
             self.touched[restraint.vertices] = True
             self.touched |= restraint.sharers > 1
+        self.world.exchanged(self.touched)
 
     def impose(self, q: np.ndarray, goal: np.ndarray | None = None) -> np.ndarray:
         """The state with its prescribed values, or with those of `goal` in their place."""
         columns = [(r, r.field.stored) for r in self.restraints]
-        return np.hstack(
-            [r.impose(q[:, c], None if goal is None else goal[:, c]) for r, c in columns]
-        )
+        parts = [r.impose(q[:, c], None if goal is None else goal[:, c]) for r, c in columns]
+        return self.world.exchanged(np.hstack(parts))
 
     def gap(self, q: np.ndarray, goal: np.ndarray) -> np.ndarray:
         """The tangent vector that brings the restrained values of a state to those of `goal`."""
         gap, at = np.zeros((len(q), self.fibre.width)), self.touched
+        imposed = self.impose(q, goal)
         if at.any():
-            gap[at] = self.fibre.log(q[at], self.impose(q, goal)[at])
+            gap[at] = self.fibre.log(q[at], imposed[at])
         return gap
 
     def free(self, vectors: np.ndarray, sizes: bool = False) -> np.ndarray:
         """The orthogonal projection onto admissible variations; with `sizes`, a bound on it."""
-        return np.hstack([r.free(vectors[:, r.field.tangent], sizes) for r in self.restraints])
+        parts = [r.free(vectors[:, r.field.tangent], sizes) for r in self.restraints]
+        return self.world.exchanged(np.hstack(parts))
 
     def taken(self, residual: np.ndarray, vertices: np.ndarray | None = None) -> np.ndarray:
         """The part of the EL form that restraints take, or that those on given vertices take.
@@ -88,13 +91,14 @@ class Admissible:
 
     def basis(self, q: np.ndarray) -> Basis:
         count, fibre = len(q), self.fibre
-        if all(restraint.aligned for restraint in self.restraints):
+        if not self.world.any([not restraint.aligned for restraint in self.restraints]):
             return Basis(self.free(np.ones((count, fibre.width))) > 0, None)
         free, parts = np.zeros((count, fibre.dim), dtype=bool), []
         shape, starts = (count * fibre.width, count * fibre.dim), np.arange(count + 1)
         for restraint in self.restraints:
             field, blocks = restraint.field, np.zeros((count, fibre.width, fibre.dim))
             frames = restraint.frames(q) / np.sqrt(restraint.sharers)[:, None, None]
+            self.world.exchanged(frames)
             blocks[:, field.tangent, field.reduced] = frames
             free[restraint.leader, field.reduced] = frames.any(axis=1)
             parts.append(sp.bsr_array((blocks, restraint.leader, starts), shape=shape))

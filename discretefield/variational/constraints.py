@@ -81,15 +81,16 @@ class Constraints:
 
     def multipliers(self, residual: np.ndarray, integrals: Integrals) -> np.ndarray:
         """The multiples of the constraints' gradients that come nearest to an EL form."""
-        weights = np.empty_like(residual)
+        weights, world = np.empty_like(residual), self._bundle.mesh._world
         for field in self._bundle.fibre:
             # Each field is measured by its own gradients, so that its unit drops out.
-            size = abs(integrals.gradients[:, :, field.tangent]).max() or 1.0
+            size = world.peak(integrals.gradients[:, :, field.tangent]) or 1.0
             weights[:, field.tangent] = 1 / (size * np.sqrt(self._bundle.masses))[:, None]
         columns = (integrals.gradients * weights).reshape(len(self), -1)
-        sizes = np.linalg.norm(columns, axis=1) + 1e-300
         right = (self._admissible.free(residual) * weights).ravel()
-        return np.linalg.lstsq(columns.T / sizes, right, rcond=1e-12)[0] / sizes
+        both = world.condensed(np.column_stack([columns.T, right]))
+        sizes = np.linalg.norm(both[:, :-1], axis=0) + 1e-300
+        return np.linalg.lstsq(both[:, :-1] / sizes, both[:, -1], rcond=1e-12)[0] / sizes
 
     def by_name(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         parts = np.split(vector, np.cumsum([c.value.size for c in self._constraints]))

@@ -50,7 +50,10 @@ def make_domains(mesh: Mesh, domains: Any) -> Domains:
     if not isinstance(domains, Mapping):
         labels = np.asarray(domains)
         if labels.shape == (count,):
-            names, which = np.unique(labels, return_inverse=True)
+            names = np.unique(labels)
+            if mesh._world.distributed:
+                names = np.unique(np.concatenate(mesh._world.texts(names.tolist())))
+            which = np.searchsorted(names, labels)
             return Domains(names.tolist(), incidence(which[:, None], len(names)).T.tocsr())
         if labels.dtype.kind != "U" or labels.ndim != 1:
             raise MeshError(
@@ -135,7 +138,7 @@ def cell_forms(action: Action, q: np.ndarray) -> np.ndarray:
     forms = np.zeros((*cells.shape, action.fibre.width))
     for term in action.terms:
         group = term.group
-        shares = term.by_cell("gradient", q).reshape(len(group), -1, action.fibre.width)
+        shares = term.by_cell("gradient", q).reshape(*group._ascending.shape, action.fibre.width)
         if term.table is action.bundle.cells:
             forms += shares
         else:
@@ -157,7 +160,9 @@ def currents(
 
     Vertices with one `leader` are one vertex of a periodic mesh.
     """
-    cells, vertices = mesh._ascending, len(mesh.points)
+    cells, vertices, world = mesh._ascending, len(mesh.points), mesh._world
+    if world.distributed:
+        work, reactions = work * world.mine(np.ones(vertices))[cells], world.mine(reactions)
     if not np.isfinite(work).all():
         raise DiscreteFieldError("The currents overflow. Scale the generator down.")
     used = np.flatnonzero(np.bincount(domains.members.indices, minlength=len(cells)))
@@ -173,13 +178,15 @@ def currents(
     inner = met == np.bincount(leader, mesh._star_sizes)[leader[sums.indices]]
 
     def total(values: np.ndarray, which: np.ndarray) -> np.ndarray:
-        return np.bincount(domain[which], values[which], len(domains.names)).astype(float)
+        return world.sum(
+            np.bincount(domain[which], values[which], len(domains.names)).astype(float)
+        )
 
     starts = np.searchsorted(domain[~inner], np.arange(len(domains.names) + 1))
     return Currents(
         flux=total(sums.data.real, ~inner),
         reaction=total(reactions[sums.indices], inner),
-        source=members @ work.sum(axis=1),
-        scale=members @ np.abs(work).sum(axis=1),
+        source=world.sum(members @ work.sum(axis=1)),
+        scale=world.sum(members @ np.abs(work).sum(axis=1)),
         frontier=sp.csr_array((sums.data.real[~inner], sums.indices[~inner], starts), sums.shape),
     )

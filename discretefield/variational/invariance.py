@@ -49,7 +49,8 @@ def invariant(
         usable &= noise.max(axis=1) > 1e-150
         works.append(work[usable])
         noises.append(noise[usable])
-    return _null_space(np.vstack(works), np.vstack(noises), motions.amplitudes())
+    work, noise = (motions.world.stacked(np.vstack(rows)) for rows in (works, noises))
+    return _null_space(work, noise, motions.amplitudes())
 
 
 def _sample_rows(

@@ -32,7 +32,8 @@ class Motions:
     """The Killing fields of each field, and for a vector field the rotations of the points."""
 
     def __init__(self, bundle: Bundle) -> None:
-        self.fibre, points = bundle.fibre, bundle.mesh.points
+        self.fibre, points = bundle.fibre, bundle.mesh._outline
+        self.world = bundle.mesh._world
         self.centre = (points.min(axis=0) + points.max(axis=0)) / 2
         self.length = float(np.ptp(points, axis=0).max())
         # Rotations are about the origin, unless it is so far that they pass for translations.
@@ -67,6 +68,8 @@ class Motions:
         """Shape (points, width, motions), or with one combination for each column of `weights`."""
         weights = np.eye(len(self.items)) if weights is None else weights
         result = np.zeros((len(q), self.fibre.width, weights.shape[1]))
+        if len(q) == 0:
+            return result
         values = self.fibre.values(q) | {"x": points}
         for motion, row in zip(self.items, weights, strict=True):
             for name, vector in (motion.vectors(values) if row.any() else {}).items():

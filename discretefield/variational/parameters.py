@@ -147,7 +147,8 @@ class Parameters(MutableMapping[str, Any]):
         check_name(name, "parameter")
         if name in self._fibre.fields:
             raise DensityError(f"{name!r} is a field already. Give the parameter another name.")
-        parameter(name, value, self._mesh)
+        with self._mesh._world.together():
+            parameter(name, value, self._mesh)
         self._values[name] = value
 
     def __delitem__(self, name: str) -> None:

@@ -28,8 +28,9 @@ class Suitability:
 
     def fault(self, q: np.ndarray) -> str | None:
         """Say where a state has no unique interpolant, if anywhere."""
-        if not self._fields:
-            return None
+        return self._cells.group._mesh._world.first(self._own_fault(q)) if self._fields else None
+
+    def _own_fault(self, q: np.ndarray) -> str | None:
         table = self._cells.group._ascending
         near = np.empty((len(table), len(self._fields)))
         self._screen(self._cells.shares, [q], [], near)

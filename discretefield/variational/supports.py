@@ -36,6 +36,8 @@ def make_support(bundle: Bundle, name: str, value: Any, on: Any, components: Any
     """Check the arguments of `Problem.fix`."""
     field, vertices = bundle.fibre[name], selected_vertices(bundle.mesh, on)
     shape, what = field.manifold.tangent_shape, f"the value of {name!r} on {label(on)}"
+    if len(vertices) == 0:
+        return _elsewhere(field, len(_components(name, shape, components)) == field.width)
     if isinstance(value, str) and value == "normal":
         value = np.zeros((len(bundle.mesh.points), field.width))
         value[vertices] = _padded(field, mean_normals(select(bundle.mesh, on), vertices))
@@ -57,6 +59,12 @@ def make_support(bundle: Bundle, name: str, value: Any, on: Any, components: Any
         return support
     rows = np.broadcast_to(np.eye(field.width)[chosen], (len(vertices), len(chosen), field.width))
     return _checked(replace(support, rows=rows))
+
+
+def _elsewhere(field: Field, whole: bool) -> Support:
+    """A support that only other ranks have vertices of."""
+    rows = None if whole else np.zeros((0, 1, field.width))
+    return Support(field, np.zeros(0, dtype=int), np.zeros((0, field.space.size)), rows)
 
 
 def _valued(
@@ -97,6 +105,8 @@ def make_slide(
     if not 0 < corner_angle < 90:
         raise DiscreteFieldError(f"corner_angle is {corner_angle!r}; give degrees from 0 to 90.")
     vertices, given = selected_vertices(mesh, on), along if across is None else across
+    if len(vertices) == 0:
+        return _elsewhere(field, False)
     least_sine = 1e-6
     if isinstance(given, str) and given in ("normal", "tangent"):
         found = vertex_directions(select(mesh, on), given, vertices, corner_angle)

@@ -39,11 +39,16 @@ class Table:
 
     @cached_property
     def normal(self) -> np.ndarray:
-        return np.ascontiguousarray(normals(self.group))
+        return self._directions(normals)
 
     @cached_property
     def tangent(self) -> np.ndarray:
-        return np.ascontiguousarray(tangents(self.group))
+        return self._directions(tangents)
+
+    def _directions(self, find: Callable[[Group], np.ndarray]) -> np.ndarray:
+        return np.ascontiguousarray(
+            find(self.group) if len(self.group) else self.group._mesh.points[:0]
+        )
 
     def blocks(self, pattern: Pattern, by_block: bool) -> Blocks:
         self._slots = self._slots or in_threads(
@@ -160,6 +165,8 @@ class BoundTerm:
         self, kind: str, sink: Sink, q: np.ndarray, out: np.ndarray, blocks: Blocks | None = None
     ) -> bool:
         """Run a kernel over the term's cells, and say whether all that it gave was finite."""
+        if len(self.group) == 0:
+            return True
         arrays = [self.group._mesh.points, q, *self.by_vertex]
         return self.kernels.kernel(kind, sink)(self.table.shares, arrays, self.by_row, out, blocks)
 

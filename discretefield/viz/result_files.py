@@ -147,6 +147,9 @@ def _shaped(mesh: Mesh, facts: Mapping[str, Any], arrays: Arrays) -> Arrays:
 def _frame(file: Path) -> Arrays:
     import meshio
 
+    if file.suffix == ".pvtu":
+        with warnings.catch_warnings(action="ignore"):
+            return read_mesh(file).point_data
     with reading(str(file)):
         return dict(meshio.vtu.read(file).point_data)
 

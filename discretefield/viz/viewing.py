@@ -25,6 +25,12 @@ def view(source: Any, *, screenshot: PathLike | None = None) -> None:
     from .result_files import mesh_result, read_result
     from .viewer import Viewer
 
+    if getattr(source, "mesh", None) and source.mesh._world.distributed:
+        if not isinstance(source, Mesh):
+            source.view(screenshot=screenshot)
+        elif whole := source.gather():  # type: ignore[attr-defined]
+            view(whole, screenshot=screenshot)
+        return
     if isinstance(source, str | os.PathLike):
         source = read_result(source)
     elif isinstance(source, Mesh):

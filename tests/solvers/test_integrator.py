@@ -92,7 +92,7 @@ def test_a_kink_goes_round_a_periodic_line():
     problem = df.models.sine_gordon(df.interval(400, 30.0, -15.0))
     problem.periodic("left", "right", jump=2 * np.pi)
     x = problem.mesh.points[:, 0]
-    run = problem.evolve({"u": kink(x)}, {"u": -1.5 / np.cosh(x / 0.8)}, until=50.0)
+    run = problem.evolve({"u": kink(x)}, {"u": -1.5 / np.cosh(x / 0.8)}, until=50.0, dt=0.075)
     assert_allclose(run["u"][-1], kink(x) - 2 * np.pi, atol=0.05)
     assert_allclose(run.energy, 8 / 0.8, rtol=2e-3)
 

@@ -36,7 +36,7 @@ def read(data: bytes, path: Path) -> Contents:
         root = xml.fromstring(data.lstrip() if b"encoding=" in data[:99] else word(data))
     except xml.ParseError as error:
         raise MeshError(f"The XML is truncated or damaged: {error}.") from None
-    document, result = _Document(root, path), Contents(np.zeros((0, 3)))
+    document, result = Document(root, path), Contents(np.zeros((0, 3)))
     pieces: dict[int, Contents] = {}
     for grid in document.grids(root):
         geometry, topology = (document.child(grid, tag) for tag in ("Geometry", "Topology"))
@@ -61,16 +61,16 @@ def _attribute(element: xml.Element, name: str, default: str = "") -> str:
     return element.get(name) or element.get("Type") or default
 
 
-class _Document:
-    def __init__(self, root: xml.Element, path: Path) -> None:
+class Document:
+    def __init__(self, root: xml.Element, path: Path, heavy: bool = True) -> None:
         self._root, self._path = root, path
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         # One process reads all that is wanted of each HDF5 file.
         wanted: dict[str, set[str]] = {}
-        for grid in self.grids(root):
+        for grid in self.grids(root) if heavy else ():
             for part in [grid, self.child(grid, "Geometry"), self.child(grid, "Topology")]:
-                for item in map(self._resolved, [] if part is None else part.iter("DataItem")):
+                for item in map(self.resolved, [] if part is None else part.iter("DataItem")):
                     if item.get("Format", "").upper() == "HDF" and ":" in (item.text or ""):
                         file, _, name = (item.text or "").strip().rpartition(":")
                         wanted.setdefault(file, set()).add(name)
@@ -85,7 +85,7 @@ class _Document:
 
     def child(self, grid: xml.Element, tag: str) -> xml.Element | None:
         if (own := grid.find(tag)) is not None:
-            return self._resolved(own)
+            return self.resolved(own)
         for pointer in (include.get("xpointer", "") for include in grid.findall("include")):
             if tag in pointer:
                 named = re.findall(r"@Name=[\"']([^\"']*)", pointer)
@@ -93,7 +93,7 @@ class _Document:
                 return next((homes or [self._root])[0].iter(tag), None)
         return None
 
-    def _resolved(self, element: xml.Element) -> xml.Element:
+    def resolved(self, element: xml.Element) -> xml.Element:
         for _ in range(9):
             if not (reference := element.get("Reference")):
                 return element
@@ -104,7 +104,7 @@ class _Document:
         raise MeshError(f"The reference {(element.text or '').strip()!r} leads nowhere.")
 
     def array(self, item: xml.Element) -> np.ndarray:
-        item = self._resolved(item)
+        item = self.resolved(item)
         shape, text = (
             [int(n) for n in item.get("Dimensions", "-1").split()],
             (item.text or "").strip(),
