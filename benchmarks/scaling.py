@@ -18,7 +18,8 @@ problem.solve(progress=False)
 """
 WAVE = """
 import discretefield as df
-df.models.wave(df.rectangle({0})).evolve({{"u": lambda x: x[0]}}, until=100 / {0}, frames=2, progress=False)
+problem = df.models.wave(df.rectangle({0}))
+problem.evolve({{"u": lambda x: x[0]}}, until=100 / {0}, frames=2, progress=False)
 """
 
 

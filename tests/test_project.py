@@ -10,6 +10,7 @@ import pytest
 from samples import ROOT
 
 from discretefield.cli import main
+from discretefield.cli.demo import scripts
 
 LAYERS = [
     *("errors", "topology", "compiler", "manifolds", "mesh", "variational", "solvers", "viz"),
@@ -58,3 +59,11 @@ def test_mpi_without_its_extra_says_how_to_get_it():
     code += "; df.box(1).distribute(None)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "discretefield[mpi]"' in run.stderr
+
+
+def test_the_table_of_the_paper_names_real_tests_and_the_gallery_every_demo():
+    tests = "".join(file.read_text("utf-8") for file in (ROOT / "tests").rglob("test_*.py"))
+    names = re.findall(r"`(test_\w+)`", (ROOT / "docs" / "paper.md").read_text("utf-8"))
+    assert len(names) > 30 and not [name for name in names if f"def {name}(" not in tests]
+    gallery = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+    assert all(f"pictures/{name}.png" in gallery for name in scripts())

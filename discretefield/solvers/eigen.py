@@ -54,7 +54,7 @@ def lowest(
             wanted = 1e-2 * values[:count][-1]
             shift, matrix, solver = _definite(stiffness, mass, factor, wanted, 0.0, forces[:, 0])
         elif iteration > 2 and (errors < 1e-14 + 1e-3 * noise)[:count].all():
-            values[abs(values) < 4 * noise / ratios] = 0
+            values[abs(values) < 0.2 * noise / ratios] = 0
             return values[:count], (vectors / np.sqrt(ratios))[:, :count]
         older = older - vectors @ (vectors.T @ (matrix @ older))
         block, older = np.hstack([vectors, steps, older]), vectors

@@ -98,14 +98,15 @@ class Gauge:
         self._action, self._motions, self._admissible = action, motions, admissible
         self._constraining, graph = constraining, action.bundle.pattern.graph
         if (admissible.leader != np.arange(len(q))).any():
-            graph = graph + incidence(admissible.leader[:, None], len(q))
+            ties = incidence(admissible.leader[:, None], len(q))
+            graph = graph + ties + ties.T
         self._world = world = action.world
         self._count: int
         # A distributed mesh counts as one piece.
         self._count, labels = (
             (1, np.zeros(len(q), dtype=int))
             if world.distributed
-            else connected_components(graph, directed=False)
+            else connected_components(graph, connection="strong")
         )
         order = np.argsort(labels, kind="stable")
         self.pieces = []

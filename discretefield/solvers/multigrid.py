@@ -184,9 +184,12 @@ class Multigrid:
 
 
 def _trimmed(matrix: sp.bsr_array) -> sp.bsr_array:
-    """Without the blocks that are zero."""
+    """Without the blocks that are zero, if there are many."""
     kept = matrix.data.any(axis=(1, 2))
-    starts = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr].astype(matrix.indptr.dtype)
+    if kept.mean() > 0.9:
+        return matrix
+    kept = np.flatnonzero(kept)
+    starts = np.searchsorted(kept, matrix.indptr).astype(matrix.indptr.dtype)
     return sp.bsr_array((matrix.data[kept], matrix.indices[kept], starts), shape=matrix.shape)
 
 

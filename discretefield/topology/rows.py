@@ -61,12 +61,12 @@ def incidence(table: np.ndarray, columns: int, values: np.ndarray | None = None)
 
 
 def ascending(rows: np.ndarray) -> np.ndarray:
-    """Each row sorted. For many short rows, exchanging whole columns is quicker."""
+    """Each row sorted, in 32 bits. For many short rows, exchanging whole columns is quicker."""
     if len(rows) < 10_000 or rows.shape[1] > 5:
-        return np.sort(rows, axis=1)
-    result = np.empty(rows.shape, dtype=rows.dtype)
+        return np.sort(rows.astype(np.int32), axis=1)
+    result = np.empty(rows.shape, dtype=np.int32)
     for start in range(0, len(rows), 1 << 13):
-        columns = list(rows[start : start + (1 << 13)].T)
+        columns = list(rows[start : start + (1 << 13)].T.astype(np.int32, order="C"))
         for last in range(1, len(columns)):
             for j in range(last, 0, -1):
                 pair = columns[j - 1 : j + 1]

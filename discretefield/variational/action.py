@@ -49,8 +49,11 @@ class Bundle:
     def masses(self) -> np.ndarray:
         """The volume that each vertex stands for."""
         corners = self.mesh._ascending.shape[1]
-        shares = (self.mesh.volumes / corners).repeat(corners)
-        return self.mesh._world.exchanged(np.bincount(self.mesh._ascending.ravel(), shares))
+        count = len(self.mesh.points)
+        sums = sum(
+            np.bincount(corner, self.mesh.volumes, count) for corner in self.mesh._ascending.T
+        )
+        return self.mesh._world.exchanged(np.divide(sums, corners))
 
     def term(self, density: Callable[..., Any], what: str, group: Group, quadrature: Any) -> Term:
         """The integral of a density over a group."""

@@ -98,3 +98,11 @@ def test_the_commands_print_once(words):
     ]
     serial, shared = (run.stdout.splitlines() for run in runs)
     assert len(serial) == len(shared) > 3 and serial[0] == shared[0]
+
+
+def test_the_script_in_the_manual(tmp_path, monkeypatch):
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    monkeypatch.chdir(tmp_path)
+    script = (ROOT / "docs" / "mpi.md").read_text("utf-8").split("```py\n")[1].split("```")[0]
+    run = launch(2, "-c", script)
+    assert run.stdout.count("array") == 1 and (tmp_path / "bracket.pvtu").exists()
