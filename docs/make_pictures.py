@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 from PIL import Image
 
 import discretefield as df
@@ -24,7 +25,7 @@ def viewer(path: Path) -> None:
         own.press(key)
     assert own.probe is not None
     own.probe = own.probe._replace(
-        centre=own.probe.centre + [0.065, 0, 0], reach=1.4 * own.probe.reach
+        centre=np.add(own.probe.centre, [0.065, 0, 0]), reach=1.4 * own.probe.reach
     )
     show(own.scene(), None, path)
 

@@ -58,6 +58,7 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
     labels: np.ndarray | None = None  # the file's own numbers for the nodes
     soup: bool = False  # each cell has points of its own, in single precision
+    unended: bool = False  # it has no counts, and stops in the middle of a line
     partial: bool = (
         False  # it is one rank's part, where groups may be empty and nothing is reported
     )

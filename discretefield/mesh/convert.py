@@ -72,6 +72,10 @@ class _Conversion:
             )
         if not used.all():
             self.notes.append(f"{np.sum(~used)} points are no corner of a cell, and were dropped.")
+            if contents.unended:
+                contents.warnings.append(
+                    "The file may be truncated: it stops in the middle of a line."
+                )
         if not isinstance(merge, Real) or not 0 <= float(merge) < np.inf:
             raise MeshError(f"merge is {merge!r}. Give True, False or a distance.")
         tolerance = float(merge)

@@ -46,14 +46,17 @@ def read_file(path: Path, kind: str | None) -> Contents:
         (n for n, (own, _) in FORMATS.items() if f".{kind.lstrip('.')}" in own.split()), kind
     )
     if kind in FORMATS:
-        return importlib.import_module(f"{__package__}.formats.{kind}").read(data, path)
+        contents = importlib.import_module(f"{__package__}.formats.{kind}").read(data, path)
+        ended = re.search(rb"(?i)[\r\n][ \t]*\Z|ENDDATA|\*END", data[-100:])
+        contents.unended = kind in ("abaqus", "nastran", "obj") and not ended
+        return contents
     from .formats import through_meshio
 
     if kind not in (others := through_meshio.formats()):
         raise MeshError(
             f"There is no format {kind!r}. {choices(kind, {*FORMATS, *others}, 'formats')}"
         )
-    return through_meshio.read(kind, data, path)
+    return through_meshio.read(kind, path)
 
 
 def _detected(data: bytes, path: Path) -> str:

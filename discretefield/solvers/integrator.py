@@ -67,7 +67,14 @@ class Integrator:
         self.anchors = Anchors(admissible, bundle.mesh.points)
         self.offsets = np.hstack([restraint.offset for restraint in admissible.restraints])
         groups, jumps = grouped(tents), bool(self.offsets.any())
-        key = [term.kernels for term in tents], jumps, self.leader.tobytes(), colours.tobytes()
+        sliding = not all(restraint.whole.all() for restraint in admissible.restraints)
+        key = (
+            [term.kernels for term in tents],
+            jumps,
+            sliding,
+            self.leader.tobytes(),
+            colours.tobytes(),
+        )
         if _COMPILED.get(bundle, [None])[0] != key:
             tables = [terms[0].group._ascending for terms in groups]
             turned = [(np.arange(t.size) // t.shape[1], rotations(t)) for t in tables]
@@ -75,7 +82,10 @@ class Integrator:
             turned = [(cells[own[t[:, 0]] >= 0], t[own[t[:, 0]] >= 0]) for cells, t in turned]
             timetable = Timetable(turned, self.leader, own, bundle.mesh._rank, len(self.phases))
             kinds = [merged(terms) for terms in groups]
-            _COMPILED[bundle] = key, March(kinds, vertex_solver(self.fibre), jumps, timetable)
+            _COMPILED[bundle] = (
+                key,
+                March(kinds, vertex_solver(self.fibre, sliding), jumps, timetable),
+            )
         self._march = _COMPILED[bundle][1]
         self.timetable, self._registers = self._march.timetable, self._march.solver.registers
 

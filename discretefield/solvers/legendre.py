@@ -20,8 +20,8 @@ from ..variational.fibre import Fibre, Field
 _CLOSE, _NEAR = 1e-14, 1e-7
 
 
-def vertex_solver(fibre: Fibre) -> Solver:
-    """The registers and the rules.
+def vertex_solver(fibre: Fibre, sliding: bool) -> Solver:
+    """The registers and the rules. Unless something is `sliding`, a field is held whole or free.
 
     A record holds the `momentum`; the last two velocities, for a first guess; the `inverse` of an
     earlier Jacobian; the projector on what is `free`; and by field whether it is held `whole`, and
@@ -30,7 +30,7 @@ def vertex_solver(fibre: Fibre) -> Solver:
     w, fields = fibre.width, len(fibre.fields)
     kept = {"momentum": w, "velocity": w, "previous": w, "inverse": w * w, "stale": 1}
     kept |= {"free": w * w, "whole": fields, "mass": fields, "noise": fields, "step": 1}
-    return _solver(fibre, kept, _Vertex)
+    return _solver(fibre, kept, _Vertex if sliding else _WholeVertex)
 
 
 def lattice_solver(fibre: Fibre) -> Solver:
@@ -147,6 +147,12 @@ class _Vertex:
             else:
                 parts.append(q[field.stored] + step[field.tangent])
         return parts
+
+
+class _WholeVertex(_Vertex):
+    def __init__(self, fibre: Fibre, values: Mapping[str, Any]) -> None:
+        free = (1 - values["whole"]).repeat([field.width for field in fibre])
+        super().__init__(fibre, {**values, "free": (np.eye(fibre.width) * free).ravel()})
 
 
 class _LatticeVertex(_Vertex):

@@ -238,3 +238,8 @@ def test_the_hint_for_a_boundary_and_the_choice_of_format(tmp_path):
     with warnings.catch_warnings(action="error"):
         assert df.read_mesh(tmp_path / "gmsh41_save_all.msh.txt").dim == 2
         assert df.read_mesh(tmp_path / "obj_polylines.obj.txt", format="obj").dim == 1
+
+
+def test_a_format_with_no_counts_warns_when_it_is_cut(tmp_path):
+    with pytest.warns(UserWarning, match="may be truncated"):
+        written(tmp_path, "a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3")

@@ -74,7 +74,22 @@ def test_meshio_and_pyvista_sources():
 
 
 @pytest.mark.parametrize(
-    "suffix", ["vtu", "vtk", "xdmf", "inp", "mesh", "stl", "obj", "off", "ply"]
+    "suffix",
+    [
+        "vtu",
+        "vtk",
+        "xdmf",
+        "inp",
+        "mesh",
+        "stl",
+        "obj",
+        "off",
+        "ply",
+        "med",
+        "post",
+        "vol.gz",
+        "meshb",
+    ],
 )
 def test_other_formats(tmp_path, suffix):
     source = df.rectangle(3, size=(3, 6))

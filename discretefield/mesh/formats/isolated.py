@@ -1,4 +1,4 @@
-"""VTK and HDF5 read in a process of their own, since a damaged file can crash or hang them.
+"""VTK, HDF5 and meshio read in another process, since a damaged file can crash or hang them.
 
 This file is also that process's script, so it imports nothing from the package at its top.
 """
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,9 @@ Arrays = dict[str, np.ndarray]
 
 
 def isolated(job: str, path: Path, wanted: Sequence[str] = ()) -> Arrays:
-    """The arrays of a "vtk" file; or of an "hdf5" file, all or those that are `wanted`.
+    """The arrays that a "vtk" or "meshio" reader finds; or all or some of an "hdf5" file's.
 
-    An attribute's key is its owner's, "@" and its name.
+    `wanted` names the reader, or the arrays. An attribute's key is its owner's, "@" and its name.
     """
     from ...errors import MeshError
 
@@ -36,7 +37,7 @@ def isolated(job: str, path: Path, wanted: Sequence[str] = ()) -> Arrays:
                 [sys.executable, "-P", __file__],
                 input=request.encode(),
                 capture_output=True,
-                timeout=20 + size / 1e6,
+                timeout=15 + size / 1e6,
             )
         except subprocess.TimeoutExpired:
             raise MeshError(
@@ -136,6 +137,24 @@ def _hdf5(path: str, wanted: list[str]) -> Arrays:
     return arrays
 
 
+def _meshio(path: str, wanted: list[str]) -> Arrays:
+    from meshio._helpers import reader_map
+
+    with redirect_stdout(sys.stderr):
+        mesh = reader_map[wanted[0]](path)
+    arrays = {"points/": mesh.points} | {
+        f"cells/{i}/{c.type}": c.data for i, c in enumerate(mesh.cells)
+    }
+    for part in ("point_data", "point_sets"):
+        arrays |= {f"{part}/{name}": values for name, values in getattr(mesh, part).items()}
+    for part in ("cell_data", "cell_sets"):
+        for name, blocks in getattr(mesh, part).items():
+            arrays |= {
+                f"{part}/{i}/{name}": [] if own is None else own for i, own in enumerate(blocks)
+            }
+    return {key: np.asarray(array) for key, array in arrays.items()}
+
+
 def _main() -> None:
     job, path, target, wanted, memory = json.load(sys.stdin)
     if sys.platform == "linux":
@@ -147,7 +166,7 @@ def _main() -> None:
             resource.RLIMIT_DATA, (memory if limit < 0 else min(memory, limit), limit)
         )
     try:
-        arrays = (_vtk if job == "vtk" else _hdf5)(path, wanted)
+        arrays = {"vtk": _vtk, "hdf5": _hdf5, "meshio": _meshio}[job](path, wanted)
     except Exception as error:
         sys.stdout.buffer.write((str(error) or type(error).__name__).encode(errors="replace"))
         sys.exit(1)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import meshio
 import numpy as np
 from meshio._helpers import extension_to_filetypes, reader_map
 
 from ..contents import KINDS, Contents, by_value
-
-# A reader that reaches the end of the file this often is in a loop that never ends.
-_ENDS = 1000
+from .isolated import isolated
 
 
 def formats(suffix: str | None = None) -> list[str]:
@@ -24,28 +21,16 @@ def formats(suffix: str | None = None) -> list[str]:
     return [name for name in known if name in reader_map and name != "ansys"]
 
 
-class _Text(io.StringIO):
-    ends = 0
-
-    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
-        line = super().readline(size)
-        self.ends += not line
-        if self.ends > _ENDS:
-            raise EOFError("the file ends too soon")
-        return line
-
-
-def read(kind: str, data: bytes, path: Path) -> Contents:
-    # The reader itself, since meshio.read ends the program when one fails.
-    text = kind in ("permas", "tecplot", "wkt")
-    with (
-        redirect_stdout(io.StringIO()),
-        redirect_stderr(io.StringIO()),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        return contents(
-            reader_map[kind](_Text(data.decode(errors="replace"), None) if text else str(path))
-        )
+def read(kind: str, path: Path) -> Contents:
+    parts: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, array in isolated("meshio", path, [kind]).items():
+        part, _, name = key.partition("/")
+        if part in ("cell_data", "cell_sets"):
+            parts[part].setdefault(name.partition("/")[2], []).append(array)
+        else:
+            parts[part][name] = array
+    cells = [(name.partition("/")[2], table) for name, table in parts.pop("cells", {}).items()]
+    return contents(meshio.Mesh(parts.pop("points")[""], cells, **parts))
 
 
 def contents(data: Any) -> Contents:
