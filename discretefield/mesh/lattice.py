@@ -37,6 +37,7 @@ class Lattice(Mesh):
     """
 
     def __init__(self, complex: Any, points: Any = None) -> None:
+        groups = complex.groups if isinstance(complex, Mesh) else {}
         if isinstance(complex, Mesh):
             complex, points = complex.complex, complex.points if points is None else points
         if not isinstance(complex, Complex):
@@ -64,6 +65,8 @@ class Lattice(Mesh):
             complex=complex, _ascending=np.where(corners < 0, corners[:, :1], corners)
         )
         self.groups, self.point_data, self.cell_data, self.notes = Groups(self), {}, {}, []
+        for name, group in groups.items():
+            self.groups[name] = group.indices if group.dim == self.dim else self.at(group.vertices)
 
     @property
     def cells(self) -> np.ndarray:

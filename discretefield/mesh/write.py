@@ -115,11 +115,20 @@ def write_values(
         vtu = draft.suffix.lower() == ".vtu"
         if not vtu and ":" in draft.name:
             raise DiscreteFieldError(f"Cannot write {path}: XDMF allows no colon in a file's name.")
+
+        def stored(array: np.ndarray) -> np.ndarray:
+            """In XDMF, what is no scalar, vector or tensor is a matrix."""
+            return (
+                array
+                if vtu or array.shape[1:] in ((), (1,), (2,), (3,), (6,), (9,))
+                else array[:, :, None]
+            )
+
         data = meshio.Mesh(
             in_space(mesh.points),
             [(CELL_TYPES[dim], table) for dim, table in tables.items()],
-            {_name(name, vtu): shaped(array) for name, array in on_vertices.items()},
-            {_name(name, vtu): parts for name, parts in by_cell.items()},
+            {_name(name, vtu): stored(shaped(array)) for name, array in on_vertices.items()},
+            {_name(name, vtu): [*map(stored, parts)] for name, parts in by_cell.items()},
         )
         (meshio.vtu if vtu else meshio.xdmf).write(draft, data)
         with draft.open("a") as file:

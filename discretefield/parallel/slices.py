@@ -157,7 +157,7 @@ class _Slices:
                 CELL_TYPES[table.shape[1] - 1], np.searchsorted(vertices, table[here]), i == 0
             )
             for name, array in arrays.items():
-                array = array[here, 0] if array.shape[1:] == (1,) else array[here]
+                array = array[here, ..., 0] if array.shape[1:][-1:] == (1,) else array[here]
                 if i and array.ndim == 1:
                     result.tag(block, array)
                 else:

@@ -90,3 +90,13 @@ def test_a_users_own_plotter_and_a_notebook():
     for shown in (solution.mesh, solution.balance(domains="<b>")):
         assert "<td>&lt;b&gt;</td>" in shown._repr_html_()
     assert f"{solution.action:.9g}" in solution._repr_html_()
+
+
+def test_a_solid_with_a_wide_field_is_saved_as_xdmf(tmp_path):
+    problem = df.models.harmonic_map(df.box(2), df.Sphere(4))
+    problem.fix("u", lambda x: [x[0], x[1], x[2], 1, 2], on="left")
+    solution = problem.solve({"u": [0, 0, 0, 1, 2]})
+    solution.save(tmp_path / "a.xdmf")
+    result = read_result(tmp_path / "a.xdmf")
+    assert np.array_equal(result.frames[0]["u"], solution["u"])
+    assert [work.shape for work, _ in result.works.values()] == [(48, 4)] * 10

@@ -138,7 +138,7 @@ class Document:
             if len(attribute) != 1 or centre not in ("Node", "Cell"):
                 continue
             values = self.array(attribute[0])
-            values = values[:, 0] if values.shape[1:] == (1,) else values
+            values = values[..., 0] if values.shape[1:][-1:] == (1,) else values
             if centre == "Node":
                 piece.point_data[name] = values
                 continue
