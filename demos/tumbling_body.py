@@ -13,8 +13,8 @@ MESHES = Path(__file__).parents[1] / "meshes"
 def main(screenshot=None):
     mesh = df.read_mesh(MESHES / "bracket.msh")
     body = df.models.neo_hookean(mesh, young=2e5, density=1000.0)
-    spin = np.cross([10, 25, 5], mesh.points - mesh.points.mean(axis=0))
-    run = body.evolve({}, {"u": spin}, until=0.08, frames=40)
+    spin = np.cross([16, 40, 8], mesh.points - mesh.points.mean(axis=0))
+    run = body.evolve({}, {"u": spin}, until=0.04, frames=30)
 
     momenta = np.array([charge for name, charge in run.charges().items() if "rotation" in name])
     drift = np.ptp(momenta, axis=1).max() / abs(momenta).max()

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from samples import shuffled
 from scipy.spatial.transform import Rotation
+from scipy.special import ellipe, ellipk
 
 import discretefield as df
 from discretefield.models import rod, rod_force, rod_moment
@@ -126,6 +127,7 @@ def test_a_free_rod_keeps_its_charges(closed):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
+        ({"gravity": 9.81}, "gravity needs 3 components"),
         ({"radius": -1.0}, "radius is -1"),
         ({"radius": 1.0, "C1": 1.0}, "either"),
         ({"C1": [1, 2], "C2": 1.0}, "C1 has shape"),
@@ -135,3 +137,21 @@ def test_a_free_rod_keeps_its_charges(closed):
 def test_mistakes(options, words):
     with pytest.raises(df.DensityError, match=words):
         rod(df.interval(2), **options)
+
+
+def test_a_straight_column_past_eulers_load_buckles():
+    column = rod(df.interval(50), C1=1e6, C2=1.0)
+    column.clamp("left")
+    # The elastica whose tip turns by a right angle, from elliptic integrals.
+    column.load("r", [-(ellipk(0.5) ** 2), 0, 0], on="right")
+    solution = column.solve()
+    tip = solution["r"][-1]
+    wanted = [2 * ellipe(0.5) / ellipk(0.5) - 1, np.sqrt(2) / ellipk(0.5)]
+    assert_allclose([tip[0], np.hypot(*tip[1:])], wanted, rtol=1e-3)
+    assert solution.modes(2).stable
+
+
+def test_a_tabulated_load_gives_its_impulse():
+    free = rod(df.interval(4), C1=1.0, C2=1.0)
+    free.load("r", lambda t: [np.interp(t, [0, 1, 3], [0, 2, 0]), 0, 0], on="left")
+    assert_allclose(free.evolve(until=4.0).charge({"r": [1, 0, 0]})[-1], 3, rtol=1e-3)

@@ -139,6 +139,17 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
     return a if a_max is None else np.minimum(a, a_max)
 
 
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    if is_traced(xp) or not 0 < len(xp) == len(fp) <= 10_000 or (np.diff(xp) <= 0).any():
+        raise DensityError("np.interp needs a table of 1 to 10,000 constant, increasing points.")
+    total = fp[0]
+    for start, stop, low, high in zip(xp, xp[1:], fp, fp[1:], strict=False):
+        line = low + (high - low) / (stop - start) * (x - start)
+        total = select(x >= start, line, total)
+    total = select(x > xp[-1], fp[-1] if right is None else right, total)
+    return total if left is None else select(x < xp[0], left, total)
+
+
 def _reduction(ufunc: np.ufunc) -> Any:
     return lambda a, axis=None, **options: ufunc.reduce(traced(a), axis=axis, **options)
 
@@ -152,6 +163,7 @@ FUNCTIONS.update(
         np.linalg.matrix_power: _matrix_power,
         np.where: where,
         np.clip: _clip,
+        np.interp: _interp,
         np.max: _reduction(np.maximum),
         np.amax: _reduction(np.maximum),
         np.min: _reduction(np.minimum),

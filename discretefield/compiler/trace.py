@@ -20,7 +20,11 @@ from . import algebra  # noqa: F401  (registers its replacements for NumPy's fun
 from .calculus import JET, Jet
 from .traced import NotANumber, Scalar, Traced, traced, wrap
 
-_LIBRARIES = (str(Path(__file__).parent), str(Path(np.__file__).parent))
+_LIBRARIES = (
+    str(Path(__file__).parent),
+    str(Path(__file__).parents[1] / "variational"),
+    str(Path(np.__file__).parent),
+)
 _LOCK = threading.RLock()
 
 

@@ -34,6 +34,7 @@ FORMATS = {
 }
 _FOREIGN = {
     rb"\A\s*\(\d+[ \t\r\n(]": "a Fluent mesh, whose cells exist only through their faces",
+    rb"\A\s*(?:ISO-10303|DBRep_|CASCADE)": "CAD geometry, which has yet to be meshed",
     rb"\A\s*MFEM ": "a mesh in MFEM's own format",
     rb"(?i)\A\s*(?:<!doctype html|<html)": "a web page, and not the mesh that it shows",
 }

@@ -18,7 +18,7 @@ from ..manifolds.euclidean import Euclidean
 from ..mesh.mesh import Mesh
 from ..problem.problem import Problem
 from ..variational.action import potential
-from .checks import require_between, require_elastic
+from .checks import require_between, require_elastic, require_vector
 
 
 def linear_elasticity(
@@ -168,6 +168,7 @@ def _solid(
 ) -> Problem:
     ambient = mesh.points.shape[1]
     force = np.zeros(ambient) if body_force is None else body_force
+    require_vector("body_force", force, mesh, ambient)
     params = {"young": young, "poisson": poisson, "body_force": force}
     problem = Problem(mesh, {"u": Euclidean(ambient)}, energy, params, quadrature)
     problem.add(weight, quadrature=quadrature)

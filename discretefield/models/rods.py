@@ -17,7 +17,7 @@ from ..mesh.write import in_space
 from ..problem.problem import Problem
 from ..variational.loads import taking
 from ..variational.parameters import per_cell
-from .checks import require_between
+from .checks import require_between, require_vector
 from .sections import section_axes, section_values
 
 
@@ -99,6 +99,7 @@ def rod(
     )
     require_between(problem, 0, np.inf, *params.keys() & {*round_section, "rho"})
     if gravity is not None:
+        require_vector("gravity", gravity, mesh, 3)
         problem.params["gravity"] = gravity
         problem.add(weight, quadrature=quadrature)
     if P is not None:

@@ -38,7 +38,8 @@ class Definition:
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise MeshError(
-                f"Expected a Mesh, and got {type(mesh).__name__}. Call df.read_mesh on it."
+                f"Expected a Mesh, and got {type(mesh).__name__}. Call df.read_mesh on a path, "
+                "and give a complex to df.LatticeProblem."
             )
         self._bundle = self._bundled(mesh, Fibre(fields))
         fibre = self._bundle.fibre

@@ -36,7 +36,7 @@ def frame_times(until: Any, frames: Any) -> np.ndarray:
 
 def _positive(name: str, value: Any) -> float:
     if not (isinstance(value, Real) and 0 < float(value) < np.inf):
-        raise DiscreteFieldError(f"{name} is {value!r}. Give a positive time.")
+        raise DiscreteFieldError(f"{name} is {value!r}. Give a positive time, as in {name}=1.0.")
     return float(value)
 
 

@@ -260,7 +260,9 @@ class LatticeProblem(Statics):
         if flow is None and isinstance(self.complex, Grid):
             return self.complex.flow()
         if not isinstance(flow, Flow):
-            raise MeshError("This complex has no flow of its own. Pass df.Flow(complex, targets).")
+            raise MeshError(
+                "Pass flow=df.Flow(complex, targets). Only a cubic or CFK complex has a default."
+            )
         return flow if flow.complex is self.complex else Flow(self.complex, flow.targets)
 
     def _halves(self, q: np.ndarray, flow: Flow) -> tuple[np.ndarray, np.ndarray]:

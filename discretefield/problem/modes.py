@@ -140,4 +140,5 @@ class Modes(Mapping[str, np.ndarray]):
             [i, f"{self.frequencies[i]:.7g}", f"{value:.7g}", kinds[int(np.sign(value)) + 1]]
             for i, value in enumerate(self.eigenvalues)
         ]
-        return table(["mode", "frequency", "eigenvalue", ""], rows)
+        note = "\nNo term takes df.dt, so the mass is 1 for each unit of volume. Give a density."
+        return table(["mode", "frequency", "eigenvalue", ""], rows) + note * (self._now.sign > 0)

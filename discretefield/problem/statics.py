@@ -138,6 +138,8 @@ class Statics(Definition):
         self, state: State | None = None, count: int = 6, *, linear_solver: str = "auto"
     ) -> Modes:
         """The modes at any equilibrium, by default the state at rest: see `Solution.modes`."""
+        if isinstance(state, int):
+            raise DiscreteFieldError(f"The first argument is a state. Write modes(count={state}).")
         now = self._now()
         return Modes(now, now.admissible.impose(self._pack(state)), count, linear_solver)
 

@@ -66,7 +66,7 @@ class Linearization:
         gradients: np.ndarray | None = None,
     ) -> None:
         """Steps do no work against the covectors in `gradients`."""
-        self._strategy, self._q, self._frame, self._basis = strategy, q, frame, basis
+        self._strategy, self.q, self._frame, self._basis = strategy, q, frame, basis
         self.hessian, fibre = hessian, strategy.action.fibre
         free = basis.free.copy()
         self._world = world = strategy.action.world
@@ -141,11 +141,11 @@ class Linearization:
             self._matrix, scaled, self._solver_of, self._rows, count, least, singular
         )
         shapes = self._basis.expand(self._scale[:, None] * vectors).T / np.sqrt(unit)
-        return values / unit, shapes.reshape(len(values), len(self._q), -1)
+        return values / unit, shapes.reshape(len(values), len(self.q), -1)
 
     def _unscaled(self, vector: np.ndarray) -> np.ndarray:
         step = self._basis.expand(self._scale * vector)
-        return self._frame.centred(step.reshape(len(self._q), -1))
+        return self._frame.centred(step.reshape(len(self.q), -1))
 
     def _solve(self, right: np.ndarray, accuracy: float) -> np.ndarray:
         strategy = self._strategy
@@ -200,7 +200,7 @@ class Linearization:
     def _solver_of(self, matrix: sp.bsr_array) -> Direct | Multigrid:
         inverse = (self._scale > 0) / np.where(self._scale > 0, self._scale, 1.0)
         near_null = partial(
-            _near_null, self._strategy, self._q, self.hessian, self._units, self._basis, inverse
+            _near_null, self._strategy, self.q, self.hessian, self._units, self._basis, inverse
         )
         direct, definite = self._strategy.direct, self._strategy.definite
         if shared := self._world.solver(matrix, near_null, direct, definite):

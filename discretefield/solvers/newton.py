@@ -211,7 +211,7 @@ class Newton:
 
     def _leave_saddle(self, point: Point) -> Point | None:
         """A point downhill from a critical point that is no minimum."""
-        if not self.settings.minimize or (self.land.linear and self.land.linear.definite):
+        if not self.settings.minimize or self._known_to_be_stable(point):
             return None
         try:
             linear = self.land.linearize(point)
@@ -240,6 +240,13 @@ class Newton:
         ):
             return None
         return self.record(lower, 1.0)
+
+    def _known_to_be_stable(self, point: Point) -> bool:
+        """Whether the last Hessian was definite, and taken all but at this point."""
+        linear, peak = self.land.linear, point.world.peak
+        if linear is None or not linear.definite:
+            return False
+        return self.land.quadratic or peak(point.q - linear.q) <= 1e-3 * peak(point.q - self._first)
 
     def _line(self, point: Point, length: float) -> Iterate:
         return Iterate(point.survey.action, self.land.overall(point), length)

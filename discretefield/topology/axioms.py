@@ -48,7 +48,10 @@ def _incidence(matrix: Any, k: int) -> sp.csr_array:
     except (TypeError, ValueError):
         given = None
     if given is None or given.ndim != 2:
-        raise MeshError(f"The boundary of {k}-cells must be a matrix of numbers.")
+        raise MeshError(
+            f"The boundary of {k}-cells must be a matrix: ±1 where a {k - 1}-cell, by row, bounds "
+            f"a {k}-cell, by column."
+        )
     given = given.copy()
     given.sum_duplicates()
     given.eliminate_zeros()

@@ -129,8 +129,9 @@ def _obstacle(flow: Flow, graph: sp.csr_array, reached: np.ndarray, vertex: int)
             )
         vertex = int(sources[needed[0]])
     return (
-        f"The flow cannot be ordered: the equation at {_named(flow, vertex)} waits for others that "
-        "wait for it, as round a periodic axis. Give more data, or choose another flow."
+        f"The flow cannot be ordered: the equation at {_named(flow, vertex)} needs all of its star "
+        "but its image, and waits for others that wait for it. Choose a flow across the cells and "
+        "round no periodic axis, such as the diagonal one on a box."
     )
 
 

@@ -105,6 +105,8 @@ class Grid(Complex):
     def band(self, k: int) -> np.ndarray:
         """The Cauchy band: a mask of the vertices with k - n <= x_1 + ... + x_n <= k + n - 1."""
         weights = self.coordinates.sum(axis=1)
+        if not 0 <= k <= weights.max():
+            raise MeshError(f"There is no band {k}: they run from 0 to {weights.max()}.")
         return (weights >= k - self.dim) & (weights < k + self.dim)
 
     @cached_property

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ctypes
 import importlib
 import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -44,6 +46,11 @@ def vtk_window() -> str:
 
 @cache
 def _probe(*environment: str | None) -> str:
+    # A bare X server restarts when its last client leaves, and would refuse VTK just after the
+    # probe.
+    if sys.platform == "linux" and environment[0]:
+        with suppress(OSError):
+            ctypes.CDLL("libX11.so.6").XOpenDisplay(None)
     try:
         result = subprocess.run(
             [sys.executable, "-P", "-c", _PROBE], capture_output=True, text=True, timeout=60

@@ -28,7 +28,7 @@ class Window:
         self._grip: np.ndarray | None = None  # from the pointer to the centre of the probe
         self._slider: Any = None
         self._cursors: list[tuple[Any, np.ndarray]] = []
-        self._margins = 0.04 if off_screen else 0.2, 0.36 if viewer.result.histories else 0.04
+        self._margins = 0.04 if off_screen else 0.2, 0.42 if viewer.result.histories else 0.04
         self._stage = Stage(self.plotter, self._scene.window(*self._margins, lines=5))
         self._stage.aim(self._scene)
         keys = "\n".join(f"{key:6}{text}" for key, text in viewer.help())
@@ -197,7 +197,7 @@ class Window:
         energy = {name: v for name, v in result.histories.items() if name == "energy"}
         charges = {name: v for name, v in result.histories.items() if name != "energy"}
         for series, title, (low, height) in (
-            (energy, "energy: bounded, not exactly constant", (0.69, 0.28)),
+            (energy, "energy (never exactly constant)", (0.69, 0.28)),
             (charges, "charges", (0.33, 0.35)),
         ):
             if not series or result.times is None:
