@@ -59,7 +59,7 @@ class Timetable:
         seated = np.full((self.batches, width), -1)
         seated.flat[self.seats] = own
         self.vertices = np.where(seated >= 0, seated, ~seated[:, :1]).astype(np.int32)
-        self._seat = np.zeros(count, dtype=np.int64)
+        self._seat = np.full(count, seated.size)
         self._seat[own] = self.seats
 
         keys = [leader[rows[:, 1:]] * np.int64(count) + leader[rows[:, :1]] for rows in turned]
@@ -98,10 +98,10 @@ class Timetable:
         return result
 
     def by_vertex(self, records: np.ndarray, registers: range) -> np.ndarray:
-        result = np.zeros((self.count, len(registers)))
-        part = records[:, registers.start : registers.stop]
-        result[self.leaders] = part[self.seats // self.lanes, :, self.seats % self.lanes]
-        return result
+        """Zero at a vertex that has no seat."""
+        rows = np.zeros((self.batches + 1, self.lanes, len(registers)))
+        rows[:-1] = records[:, registers.start : registers.stop].transpose(0, 2, 1)
+        return rows.reshape(-1, len(registers)).take(self._seat, axis=0)
 
 
 def rotations(table: np.ndarray) -> np.ndarray:

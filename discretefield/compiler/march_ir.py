@@ -10,6 +10,8 @@ from .vector_ir import Writer, write_inline
 
 # Newton's method keeps an old Jacobian for this many residuals, and then renews it every other one.
 PATIENCE, LENIENT, MOST = 6, 10, 30
+# A Jacobian costs about one residual a column, and lasts until this many times that are spent.
+_LIFE = 16
 NOT_FINITE, NOT_CONVERGED = 1, 2
 
 
@@ -91,6 +93,9 @@ class Text:
             with self._slots(i) as (frame, slot):
                 self._gather_cells(i, frame, slot)
                 self._call("before", i, frame)
+        # The records of a large mesh outgrow the cache, so the next one is fetched meanwhile.
+        length = 8 * out.lanes * self.solver.kept
+        out.prefetch(self.record, length, 2 * length)
         self._apply("predict")
         with out.loop("0", str(MOST), 1) as count:
             self._residual()
@@ -106,7 +111,7 @@ class Text:
             late = out.let(f"icmp sge i64 {count}, {PATIENCE}")
             late = out.let(f"and i1 {late}, {out.let(f'trunc i64 {out.add(count, 1)} to i1')}")
             stale = out.let(
-                f"fcmp une double {out.load('double', self._place(r['stale'][0]), 0)}, 0.0"
+                f"fcmp oge double {out.load('double', self._place(r['stale'][0]), 0)}, 1.0"
             )
             with out.when(out.let(f"or i1 {late}, {stale}")):
                 self._jacobian()
@@ -279,8 +284,7 @@ class Text:
         out, w, r = self.out, self.w, self.r
         if not self.solver.elsewhere:
             self._hand_on()
-            with out.when(out.let(f"icmp sge i64 {count}, {PATIENCE}")):
-                self._set(r["stale"][0], out.constant(1.0))
+            self._age(count)
         history = out.at("double", w["history"], out.mul("%sweep", w["history_stride"]))
         with self._used_lanes(self.members) as (lane, vertex):
             if self.solver.elsewhere:
@@ -291,6 +295,16 @@ class Text:
                 place = out.at("double", array, out.mul(vertex, self.size))
                 for j in range(self.size):
                     out.store("double", out.load("double", own, j * out.lanes), place, j)
+
+    def _age(self, count: str) -> None:
+        """A Jacobian is stale at 1. It ages with each iteration that a new one might have saved."""
+        out, stale = self.out, self.r["stale"][0]
+        with out.when(out.let(f"icmp sgt i64 {count}, 2")):
+            spent = out.let(f"sitofp i64 {out.add(count, -2)} to double")
+            share = out.let(f"fdiv double {spent}, {float(_LIFE * self.width)}")
+            late = out.let(f"icmp sge i64 {count}, {PATIENCE}")
+            age = out.let(f"select i1 {late}, double 1.0, double {share}")
+            out.accumulate(out.vector, out.pack([age] * out.lanes), self._place(stale), 0)
 
     def _hand_on(self) -> None:
         """Give the new cells' momenta to the new vertex, and leave the neighbours' on the edges."""

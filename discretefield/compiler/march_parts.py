@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .kernel import LONG_TAPE, Layout, write_evaluation
-from .rewriting import simplified, staged
+from .rewriting import hoisted, simplified, staged
 from .tape import Tape
 from .vector_ir import Writer, write_tape
 
@@ -73,7 +73,7 @@ def write_cells(
         gradient, end = write_evaluation(out, kind.gradient, layout, name, tabled[0])
     else:
         unknown = range((layout.corners - 1) * size, layout.corners * size)
-        tape, stages = staged(simplified(kind.gradient), unknown, range(width))
+        tape, stages = staged(hoisted(simplified(kind.gradient), unknown), unknown, range(width))
         gradient, end = write_tape(out, tape, layout.inputs, name, stages)
         calls |= {job: f"{name}.stage{i}" for i, job in enumerate(("before", "gradient", "after"))}
     jacobian, end = write_evaluation(out, kind.jacobian, layout, calls["jacobian"], tabled[1], end)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import reduce
 from typing import Any
 
 from .tape import Tape, operands
@@ -19,8 +20,7 @@ def simplified(tape: Tape) -> Tape:
     divisors = Counter(op[2] for op in tape.instructions if op[0] == "div")
 
     def emit(name: str, *values: Any) -> int:
-        own = (name, *(sorted(values) if name in ("add", "mul") else values))
-        return numbering.setdefault(own, len(numbering))
+        return _numbered(numbering, name, values)
 
     one = emit("const", 1.0)
 
@@ -67,18 +67,77 @@ def simplified(tape: Tape) -> Tape:
     return _reordered(tape, sorted(_needed(tape, outputs)))
 
 
+def hoisted(tape: Tape, varying: Collection[int]) -> Tape:
+    """Multiply together the factors that the inputs in `varying` do not touch, and apply them late.
+
+    A tape that is run again and again for new values of those inputs then has less to repeat.
+    """
+    trial = simplified(_carried(tape, _touched(tape, varying)))
+    return min(tape, trial, key=lambda own: sum(_touched(own, varying)))
+
+
+def _carried(tape: Tape, moving: Sequence[bool]) -> Tape:
+    """Hold each value as a rest times still factors, unless many would have to apply them."""
+    numbering: dict[tuple[Any, ...], int] = {}
+    uses = Counter(v for op in tape.instructions for v in operands(op))
+
+    def emit(name: str, *values: Any) -> int:
+        return _numbered(numbering, name, values)
+
+    one = emit("const", 1.0)
+
+    def product(a: int, b: int) -> int:
+        return a if b == one else b if a == one else emit("mul", a, b)
+
+    def whole(factors: Counter[int], rest: int) -> int:
+        return product(reduce(product, sorted(factors.elements()), one), rest)
+
+    known: list[tuple[Counter[int], int]] = []
+    for i, op in enumerate(tape.instructions):
+        name, values = op[0], [known[v] for v in operands(op)]
+        if moving[i] and name == "mul":
+            (f, a), (g, b) = values
+            result = f + g, product(a, b)
+        elif moving[i] and name in ("add", "sub"):
+            (f, a), (g, b) = values
+            if a == b:
+                result = Counter([emit(name, whole(f, one), whole(g, one))]), a
+            else:
+                result = f & g, emit(name, whole(f - g, a), whole(g - f, b))
+        else:
+            value = emit(name, *(whole(*value) for value in values)) if values else emit(*op)
+            result = (Counter(), value) if moving[i] else (Counter([value]), one)
+        known.append((Counter(), whole(*result)) if moving[i] and uses[i] > 2 else result)
+    outputs = [whole(*known[v]) for v in tape.outputs]
+    return Tape(list(numbering), outputs)
+
+
 def staged(tape: Tape, varying: Collection[int], early: Sequence[int]) -> tuple[Tape, list[int]]:
     """The tape in three stages, and where the later two begin.
 
     The first is all that the inputs in `varying` do not touch, and the second is the rest of what
     the outputs in `early` need.
     """
-    needed, stages = _needed(tape, [tape.outputs[i] for i in early]), list[int]()
-    for i, op in enumerate(tape.instructions):
-        touched = op[1] in varying if op[0] == "input" else any(stages[v] for v in operands(op))
-        stages.append(touched * (1 if i in needed else 2))
+    needed = _needed(tape, [tape.outputs[i] for i in early])
+    stages = [
+        moving * (1 if i in needed else 2) for i, moving in enumerate(_touched(tape, varying))
+    ]
     order = sorted(range(len(stages)), key=stages.__getitem__)
     return _reordered(tape, order), [stages.count(0), len(stages) - stages.count(2)]
+
+
+def _numbered(numbering: dict[tuple[Any, ...], int], name: str, values: Sequence[Any]) -> int:
+    own = (name, *(sorted(values) if name in ("add", "mul") else values))
+    return numbering.setdefault(own, len(numbering))
+
+
+def _touched(tape: Tape, varying: Collection[int]) -> list[bool]:
+    moving: list[bool] = []
+    for op in tape.instructions:
+        moving.append(
+            op[1] in varying if op[0] == "input" else any(moving[v] for v in operands(op))
+        )
+    return moving
 
 
 def _needed(tape: Tape, outputs: Sequence[int]) -> set[int]:

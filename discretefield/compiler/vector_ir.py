@@ -85,6 +85,13 @@ class Writer:
         if len(scalars) % 2:
             self.accumulate("double", scalars[-1], pointer, len(scalars) - 1)
 
+    def prefetch(self, pointer: str, start: int, stop: int) -> None:
+        """Ask for some bytes to be brought near. They need not exist."""
+        self._declarations["declare void @llvm.prefetch.p0(ptr, i32, i32, i32)"] = None
+        for offset in range(start, stop, 64):
+            place = self.let(f"getelementptr i8, ptr {pointer}, i64 {offset}")
+            self.do(f"call void @llvm.prefetch.p0(ptr {place}, i32 0, i32 3, i32 1)")
+
     def add(self, a: str, b: str | int) -> str:
         return self.let(f"add i64 {a}, {b}")
 

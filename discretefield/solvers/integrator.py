@@ -114,8 +114,8 @@ class Integrator:
             "noise": self.shared(np.column_stack([noise[:, b].sum(axis=1) for b in blocks])),
         }
         values = np.zeros((count, self._march.solver.kept))
-        for name, part in parts.items():
-            values[:, self._registers[name]] = part.reshape(count, -1)
+        for name in parts.keys() & self._registers.keys():
+            values[:, self._registers[name]] = parts[name].reshape(count, -1)
         edges = np.zeros((len(self.timetable.receivers), self.fibre.width))
         return Front(q.copy(), np.zeros(count), self.timetable.records(values), edges)
 

@@ -29,7 +29,8 @@ def vertex_solver(fibre: Fibre, sliding: bool) -> Solver:
     """
     w, fields = fibre.width, len(fibre.fields)
     kept = {"momentum": w, "velocity": w, "previous": w, "inverse": w * w, "stale": 1}
-    kept |= {"free": w * w, "whole": fields, "mass": fields, "noise": fields, "step": 1}
+    kept |= {"free": w * w} if sliding else {}
+    kept |= {"whole": fields, "mass": fields, "noise": fields, "step": 1}
     return _solver(fibre, kept, _Vertex if sliding else _WholeVertex)
 
 

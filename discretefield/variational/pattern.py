@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ..compiler.sparse import times
+from ..compiler.machine import in_threads
+from ..compiler.sparse import row_ranges, times
 from ..errors import DiscreteFieldError
 from ..topology.rows import incidence
 
@@ -37,8 +38,11 @@ class Pattern:
 
     def by_rows(self, data: np.ndarray) -> sp.csr_array:
         """The array whose data is stored row by row. It shares nothing with this pattern."""
-        indices, starts = self._rows
-        matrix = sp.csr_array((data, indices.copy(), starts.copy()), shape=(len(starts) - 1,) * 2)
+        known, starts = self._rows
+        indices = np.empty_like(known)
+        parts = [slice(*starts[[*rows]]) for rows in row_ranges(starts, len(known))]
+        in_threads(lambda part: np.copyto(indices[part], known[part]), parts)
+        matrix = sp.csr_array((data, indices, starts.copy()), shape=(len(starts) - 1,) * 2)
         matrix.has_canonical_format = True
         return matrix
 
