@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from jax_peer import assemblers
 from ngsolve_peer import neo_hookean, ngsolve_mesh
-from timing import best, compare
+from timing import OURS, compare, in_turns
 
 import discretefield as df
 
@@ -64,21 +64,20 @@ def main() -> None:
     mesh = df.box(32)
     u = 0.05 * np.sin(3 * mesh.points[:, ::-1] + mesh.points)
     problem = df.Problem(mesh, {"u": df.Euclidean(3)}, strain_energy, {"mu": MU, "lam": LAM})
-    ours = lambda: problem.residual({"u": u})["u"], lambda: problem.hessian({"u": u})
-    peers = {
+    codes = {
+        OURS: (lambda: problem.residual({"u": u})["u"], lambda: problem.hessian({"u": u})),
         "JAX": with_jax(mesh, u),
         "FElupe": with_felupe(mesh, u),
         "NGSolve": with_ngsolve(mesh, u),
     }
     order = np.arange(u.size).reshape(3, -1).T.ravel()
     for i, work in enumerate(["residual", "Hessian"]):
-        seconds, answer = best(ours[i])
-        times = {}
-        for name, calls in peers.items():
-            times[name], theirs = best(calls[i])
+        times, answers = in_turns({name: own[i] for name, own in codes.items()}, 10, 3)
+        answer = answers.pop(OURS)
+        for name, theirs in answers.items():
             theirs = theirs[order][:, order] if (name, work) == ("NGSolve", "Hessian") else theirs
             assert abs(theirs.reshape(answer.shape) - answer).max() < 1e-10 * abs(answer).max()
-        compare(f"neo-Hookean {work}", seconds, times)
+        compare(f"neo-Hookean {work}", times)
 
 
 if __name__ == "__main__":

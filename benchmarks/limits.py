@@ -13,8 +13,8 @@ from discretefield.viz.viewer import Viewer
 
 def main() -> None:
     matrix, (source, target) = np.ones((2000, 2000)), np.ones((2, 10**8))
-    flops = 2 * 2000**3 / best(lambda: matrix @ matrix)[0]
-    traffic = 2 * source.nbytes / best(lambda: np.copyto(target, source))[0]
+    flops = 2 * 2000**3 / best(lambda: matrix @ matrix)
+    traffic = 2 * source.nbytes / best(lambda: np.copyto(target, source))
     print(f"this machine: {flops / 1e9:.0f} GFLOP/s in BLAS, {traffic / 1e9:.0f} GB/s in a copy")
     mesh = df.box(32)
     problem = df.Problem(mesh, {"u": df.Euclidean(3)}, strain_energy, {"mu": MU, "lam": LAM})
@@ -24,7 +24,7 @@ def main() -> None:
     moved = {"gradient": inputs + 2 * mesh.points.nbytes}
     moved["hessian"] = inputs + 64 * cells + 2 * (hessian.data.nbytes + hessian.indices.nbytes)
     for kind, call in (("gradient", problem.residual), ("hessian", problem.hessian)):
-        seconds = best(lambda call=call: call(state), 20)[0]
+        seconds = best(lambda call=call: call(state), 20)
         tape = simplified(term.kernels.tape(kind)).instructions
         operations = sum(op[0] not in ("input", "const") for op in tape)
         shares = operations * cells / seconds / flops, moved[kind] / seconds / traffic

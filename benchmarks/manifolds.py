@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax_peer import assemblers
-from timing import best, compare
+from timing import OURS, compare, in_turns
 
 import discretefield as df
 
@@ -42,9 +42,10 @@ def main() -> None:
     problem = df.models.harmonic_map(mesh)
     ours = lambda: problem.residual({"u": u})["u"], lambda: problem.hessian({"u": u})
     for work, mine, peer in zip(["residual", "Hessian"], ours, with_jax(mesh, u), strict=True):
-        (seconds, answer), (their_seconds, theirs) = best(mine), best(peer)
+        times, answers = in_turns({OURS: mine, "JAX": peer}, 4, 2)
+        answer, theirs = answers.values()
         assert abs(theirs.reshape(answer.shape) - answer).max() < 1e-8 * abs(answer).max()
-        compare(f"unit vectors, {work}", seconds, {"JAX": their_seconds})
+        compare(f"unit vectors, {work}", times)
 
     mesh = df.box(16)
     for quadrature in ("sym", "mid"):

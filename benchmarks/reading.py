@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import skfem
-from timing import best, compare, in_new_process
+from timing import OURS, compare, in_new_process, in_turns
 
 import discretefield as df
 
@@ -15,10 +15,14 @@ def main() -> None:
             path, mesh = Path(folder, f"{cubes}.msh"), df.box(cubes)
             mesh.groups["solid"] = mesh.region()
             mesh.save(path)
-            ours, cells = best(lambda path=path: df.read_mesh(path).cells, 3)
-            theirs, loaded = best(lambda path=path: skfem.Mesh.load(path), 1)
+            codes = {
+                OURS: lambda path=path: df.read_mesh(path).cells,
+                "scikit-fem": lambda path=path: skfem.Mesh.load(path),
+            }
+            times, answers = in_turns(codes, 2)
+            cells, loaded = answers.values()
             assert loaded.t.T.shape == cells.shape
-            compare(f"reading {len(cells):,} tetrahedra", ours, {"scikit-fem": theirs}, "s")
+            compare(f"reading {len(cells):,} tetrahedra", times, "s")
             peak = in_new_process(f"import discretefield as df; df.read_mesh({str(path)!r}).cells")[
                 1
             ]

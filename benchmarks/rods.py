@@ -1,10 +1,11 @@
 """A free undamped rod beside PyElastica, in seconds per simulated second at each stable step."""
 
+from functools import partial
 from typing import Any
 
 import elastica
 import numpy as np
-from timing import best, compare
+from timing import OURS, compare, in_turns
 
 import discretefield as df
 
@@ -40,11 +41,10 @@ def with_pyelastica(cells: int, until: float, dt: float) -> np.ndarray:
     return rod.position_collection.T
 
 
-def race(cells: int, until: float) -> None:
+def race(cells: int, until: float, rounds: int) -> None:
     problem = free_rod(cells)
-    ours, run = best(
-        lambda: problem.evolve({}, {"r": velocity}, until, frames=2, progress=False), 3
-    )
+    ours = partial(problem.evolve, {}, {"r": velocity}, until, frames=2, progress=False)
+    run = ours()
     bent = abs(run["r"][-1] - run["r"][0]).max()
     # The peer gets the longest step at which it reaches the same answer.
     for dt in 0.9 ** np.arange(12) / cells:
@@ -53,14 +53,16 @@ def race(cells: int, until: float) -> None:
                 break
     else:
         raise AssertionError("PyElastica disagrees at every step")
-    theirs = best(lambda: with_pyelastica(cells, until, dt), 3)[0]
+    times = in_turns(
+        {OURS: ours, "PyElastica": partial(with_pyelastica, cells, until, dt)}, rounds
+    )[0]
     work = f"rod of {cells} cells, a simulated second (steps {run.dt:.3g} and {dt:.3g})"
-    compare(work, ours / until, {"PyElastica": theirs / until})
+    compare(work, {name: seconds / until for name, seconds in times.items()})
 
 
 def main() -> None:
-    race(100, 40.0)
-    race(10_000, 0.15)
+    race(100, 40.0, 20)
+    race(10_000, 0.15, 5)
 
 
 if __name__ == "__main__":

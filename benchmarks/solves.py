@@ -1,5 +1,6 @@
 """Whole solves, from arrays to the solution: Poisson's equation, and a loaded neo-Hookean block."""
 
+from functools import partial
 from typing import Any
 
 import felupe
@@ -10,7 +11,7 @@ import skfem
 from assembly import LAM, MU, strain_energy
 from ngsolve_peer import neo_hookean, ngsolve_mesh
 from skfem.models.poisson import laplace, unit_load
-from timing import best, compare
+from timing import OURS, compare, in_turns
 
 import discretefield as df
 
@@ -84,22 +85,20 @@ def block_felupe(points: np.ndarray, cells: np.ndarray, clamp: np.ndarray) -> np
     return felupe.newtonraphson(items=[solid, weight], solver=solver, **options).x[0].values
 
 
-def race(work: str, arrays: tuple[np.ndarray, ...], ours: Any, peers: dict[str, Any]) -> None:
-    seconds, answer = best(lambda: ours(*arrays), 2)
-    times = {}
-    for name, peer in peers.items():
-        times[name], theirs = best(lambda peer=peer: peer(*arrays), 1)
-        assert abs(theirs - answer).max() < 1e-5 * abs(answer).max(), name
-    compare(work, seconds, times, "s")
+def race(work: str, arrays: tuple[np.ndarray, ...], codes: dict[str, Any], rounds: int) -> None:
+    times, answers = in_turns({name: partial(own, *arrays) for name, own in codes.items()}, rounds)
+    for name, theirs in answers.items():
+        assert abs(theirs - answers[OURS]).max() < 1e-5 * abs(theirs).max(), name
+    compare(work, times, "s")
 
 
 def main() -> None:
     cube = df.box(64)
-    peers = {"NGSolve": poisson_ngsolve, "scikit-fem": poisson_skfem}
-    race("Poisson solve", (cube.points, cube.cells, cube.boundary().cells), poisson, peers)
+    codes = {OURS: poisson, "NGSolve": poisson_ngsolve, "scikit-fem": poisson_skfem}
+    race("Poisson solve", (cube.points, cube.cells, cube.boundary().cells), codes, 5)
     cube = df.box(32)
-    peers = {"NGSolve": block_ngsolve, "FElupe": block_felupe}
-    race("neo-Hookean solve", (cube.points, cube.cells, cube.groups["left"].cells), block, peers)
+    codes = {OURS: block, "NGSolve": block_ngsolve, "FElupe": block_felupe}
+    race("neo-Hookean solve", (cube.points, cube.cells, cube.groups["left"].cells), codes, 1)
 
 
 if __name__ == "__main__":
