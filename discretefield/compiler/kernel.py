@@ -133,7 +133,8 @@ class Kernel:
             words += [a.ctypes.data for a in arrays] + strides
             return bool(self._run((ctypes.c_int64 * len(words))(*words)))
 
-        return all(in_threads(run, range(len(shares))))
+        # This thread starts first, and the last share is the longest.
+        return all(in_threads(run, reversed(range(len(shares)))))
 
 
 class _Loop:
@@ -175,26 +176,29 @@ class _Loop:
     def _gather(self, first: str, last: str) -> None:
         """Fill the tape's inputs. Lanes past the last row repeat it."""
         out, layout = self.out, self.layout
-        rows = [
-            out.call("llvm.smin.i64", "i64", [self.out.add(first, lane), last])
-            for lane in range(out.lanes)
+        rows = [first] + [
+            out.call("llvm.smin.i64", "i64", [out.add(first, lane), last])
+            for lane in range(1, out.lanes)
         ]
-        corners = [[self._owned(self._vertex(r, c)) for r in rows] for c in range(layout.corners)]
-        arrays = iter(self.arrays)
-        sources: list[tuple[str, int, int | str, list[str]]] = []
-        for width, array in zip(layout.vertex_widths, arrays, strict=False):
-            sources += [(array, width, width, vertices) for vertices in corners]
-        ids = [self.out.index(self.rows, row) for row in rows]
-        rest = list(arrays)
-        for i, width in enumerate(layout.row_widths):
-            sources.append((rest[i], width, rest[len(layout.row_widths) + i], ids))
-        entry = 0
         used = {op[1] for op in self.tape.instructions if op[0] == "input"}
-        for array, width, stride, indices in sources:
-            places = [out.at("double", array, self.out.mul(i, stride)) for i in indices]
+
+        def fill(entry: int, array: str, width: int, stride: int | str, indices: list[str]) -> None:
+            places = [out.at("double", array, out.mul(i, stride)) for i in indices]
             wanted = [j for j in range(width) if entry + j in used]
             for j, vector in zip(wanted, out.columns(places, wanted), strict=True):
                 out.store(out.vector, vector, self.work, entry + j)
+
+        for corner in range(layout.corners):
+            vertices, entry = [self._owned(self._vertex(row, corner)) for row in rows], 0
+            for width, array in zip(layout.vertex_widths, self.arrays, strict=False):
+                fill(entry + corner * width, array, width, width, vertices)
+                entry += layout.corners * width
+        rest = self.arrays[len(layout.vertex_widths) :]
+        for i, width in enumerate(layout.row_widths):
+            stride = rest[len(layout.row_widths) + i]
+            # A value that serves every row is fetched once.
+            with out.when(out.let(f"icmp sge i64 {out.mul(stride, first)}, {first}")):
+                fill(entry, rest[i], width, stride, [out.index(self.rows, row) for row in rows])
             entry += width
 
     def _watch(self, check: int) -> None:
