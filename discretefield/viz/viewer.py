@@ -153,6 +153,10 @@ class Viewer:
             scene.notes.append(
                 (f"group {self.group}: {len(own)} of dimension {own.dim}, {state}", INK)
             )
+        if self.clip:
+            scene.notes.append(
+                (f"clipped at {numbers(self.clip[0])}: {self._kept().sum()} cells shown", INK)
+            )
         if self.vertex is not None:
             self._add_vertex(scene, self.vertex)
         scene.notes += [(self.message, INK)] * bool(self.message)

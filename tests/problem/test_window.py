@@ -157,3 +157,21 @@ def test_a_run_is_stepped_scrubbed_and_played(screen, tmp_path):
         assert 45 <= (scrubbed := time()) <= 55
         session.do("key space sleep 1 key space")
         assert time() > scrubbed
+
+
+def test_the_clipping_plane_is_dragged_through_a_solid(screen, tmp_path):
+    mesh = df.box(8)
+    mesh.save(tmp_path / "cube.vtu")
+    with viewing(tmp_path / "cube.vtu", screen) as session:
+        if session is None:
+            return
+
+        def plane(keys=""):
+            found = re.search(r"clipped at \((\S+),.*: (\d+) cells", session.shown(keys))
+            centres = mesh.points[mesh.cells, 0].mean(axis=1)
+            assert int(found[2]) == np.sum(centres <= float(found[1]))
+            return float(found[1])
+
+        before = plane("x")
+        session.drag((760, 380), (620, 340))
+        assert plane() < before - 0.1
