@@ -155,3 +155,14 @@ def test_a_tabulated_load_gives_its_impulse():
     free = rod(df.interval(4), C1=1.0, C2=1.0)
     free.load("r", lambda t: [np.interp(t, [0, 1, 3], [0, 2, 0]), 0, 0], on="left")
     assert_allclose(free.evolve(until=4.0).charge({"r": [1, 0, 0]})[-1], 3, rtol=1e-3)
+
+
+def test_one_replay_gives_the_change_of_every_charge():
+    rod = df.models.rod(df.interval(10), radius=0.05)
+    rod.clamp("left")
+    run = rod.evolve({}, {"r": lambda x: [0 * x[0], 0.1 * x[0], 0.05 * x[0] ** 2]}, 5.0, frames=2)
+    balances = run.balance()
+    for name, charge in run.charges().items():
+        row = balances[name]["all"]
+        assert abs(row.reaction) > 1e-7 * row.scale
+        assert row.reaction == pytest.approx(charge[1] - charge[0], abs=1e-12 * row.scale)

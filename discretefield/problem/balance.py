@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
 from typing import Any
 
@@ -221,11 +221,14 @@ def balances(now: Snapshot, q: np.ndarray, symmetry: Any, domains: Any) -> Balan
             lambda on: now.mesh._world.dot(now.exerted(works.residual, on), motion),
         )
 
-    return for_each(now, symmetry, balance)
+    return for_each(now, symmetry, lambda symmetries: [*map(balance, symmetries)])
 
 
-def for_each(now: Snapshot, symmetry: Any, balance: Callable[[Any], Balance]) -> Balance | Balances:
+def for_each(
+    now: Snapshot, symmetry: Any, find: Callable[[Sequence[Any]], Sequence[Balance]]
+) -> Balance | Balances:
     """One generator's balance, or with None that of every symmetry of the main density."""
-    if symmetry is None:
-        return Balances({own.name: balance(own) for own in now.symmetries(whole=False)})
-    return balance(now.symmetry(symmetry))
+    if symmetry is not None:
+        return find([now.symmetry(symmetry)])[0]
+    named = {own.name: own for own in now.symmetries(whole=False)}
+    return Balances(dict(zip(named, find([*named.values()]) if named else (), strict=True)))

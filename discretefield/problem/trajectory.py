@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -114,18 +114,21 @@ class Trajectory(Mapping[str, np.ndarray]):
         chosen, world = make_domains(now.mesh, domains), now.mesh._world
         counted = world.mine(np.ones(len(now.mesh.points)))[now.mesh._ascending[:, 0]]
 
-        def balance(symmetry: Any) -> TimedBalance:
-            motion = Generator(now.bundle, symmetry, now.parameters)
-            ledger = Ledger(run.integrator, run.inertia, run.first_front(), run.velocity, motion)
+        def balances(symmetries: Sequence[Any]) -> list[TimedBalance]:
+            motions = [Generator(now.bundle, own, now.parameters) for own in symmetries]
+            ledger = Ledger(run.integrator, run.inertia, run.first_front(), run.velocity, motions)
             a, b = (ledger.at(run.clock(time)) for time in (start, stop))
-            exerted = a.reactions - b.reactions
-            sums = currents(now.mesh, a.retired - b.retired, exerted, now.admissible.leader, chosen)
+            return [balance(a, b, i) for i in range(len(motions))]
+
+        def balance(a: Ledger, b: Ledger, i: int) -> TimedBalance:
+            exerted, work = a.reactions[i] - b.reactions[i], a.retired[i] - b.retired[i]
+            sums = currents(now.mesh, work, exerted, now.admissible.leader, chosen)
             source, scale, change = (
                 world.sum(chosen.members @ (part * counted))
                 for part in (
-                    a.source - b.source,
-                    b.scale - a.scale,
-                    (b.waiting - a.waiting).sum(axis=1),
+                    a.source[i] - b.source[i],
+                    b.scale[i] - a.scale[i],
+                    (b.waiting[i] - a.waiting[i]).sum(axis=1),
                 )
             )
 
@@ -136,7 +139,7 @@ class Trajectory(Mapping[str, np.ndarray]):
                 change, now, chosen, sums._replace(source=source, scale=scale), support
             )
 
-        return for_each(now, symmetry, balance)
+        return for_each(now, symmetry, balances)
 
     def space_time(self) -> tuple[Mesh, dict[str, np.ndarray]]:
         """The mesh of the run's space-time simplices, with time last, and the fields on it.

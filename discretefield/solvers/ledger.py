@@ -1,7 +1,8 @@
-"""The space-time Noether theorem: the work of a generator on every simplex of a run."""
+"""The space-time Noether theorem: the work of generators on every simplex of a run."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
@@ -19,11 +20,11 @@ class Ledger:
 
     Attributes
     ----------
-    waiting, retired : ndarray, shape (cells, corners)
+    waiting, retired : ndarray, shape (generators, cells, corners)
         c at the vertices of the front, and at those behind it. Both count the first momenta.
-    source, scale : ndarray, shape (cells,)
+    source, scale : ndarray, shape (generators, cells)
         The sums of c and of its size.
-    reactions : ndarray, shape (vertices,)
+    reactions : ndarray, shape (generators, vertices)
         The part of `retired` that restraints took.
     """
 
@@ -33,9 +34,9 @@ class Ledger:
         inertia: Inertia,
         front: Front,
         velocity: np.ndarray,
-        generator: Generator,
+        generators: Sequence[Generator],
     ) -> None:
-        self._integrator, self._front, self._generator = integrator, front, generator
+        self._integrator, self._front, self._generators = integrator, front, generators
         cells, width = integrator.bundle.mesh._ascending, integrator.fibre.width
         q, momenta = integrator.state(front.state), np.zeros((cells.size, width))
         for term in inertia.terms:
@@ -44,10 +45,11 @@ class Ledger:
                 :, :, 1 : 1 + width
             ]
             np.add.at(momenta, corner_places(term), shares)
-        self.waiting = np.sum(momenta.reshape(*cells.shape, -1) * generator(q)[cells], axis=2)
-        self.retired = np.zeros(cells.shape)
-        self.source, self.scale = np.zeros((2, len(cells)))
-        self.reactions = np.zeros(len(q))
+        by_corner = momenta.reshape(*cells.shape, width)
+        self.waiting = np.stack([np.sum(by_corner * own(q)[cells], axis=2) for own in generators])
+        self.retired = np.zeros(self.waiting.shape)
+        self.source, self.scale = np.zeros((2, len(generators), len(cells)))
+        self.reactions = np.zeros((len(generators), len(q)))
         self._momentum = np.zeros((len(q), width))
         np.add.at(self._momentum, cells.ravel(), momenta)
         self._free = integrator.projectors()
@@ -73,7 +75,8 @@ class Ledger:
         times = np.vstack([front.clock[integrator.leader], clocks[:, colours]])
         integrator.sweep(front, clocks, history[1:])
         q = integrator.state(history)
-        motion = self._generator(q, times * integrator.dt).reshape(times.size, -1)
+        width = integrator.fibre.width
+        motions = [own(q, times * integrator.dt).reshape(-1, width) for own in self._generators]
         # Space-time vertex number (level, v) is level * count + v; `newest` is by sweep and vertex.
         moves = np.vstack([np.zeros(count), times[1:] > 0]) * np.arange(len(times))[:, None]
         newest = np.maximum.accumulate(moves).astype(np.int64) * count + np.arange(count)
@@ -83,7 +86,7 @@ class Ledger:
         cells = integrator.bundle.mesh._ascending
         left = behind[cells]
         self.retired, self.waiting = self.retired + self.waiting * left, self.waiting * ~left
-        forms = np.zeros((times.size, motion.shape[1]))
+        forms = np.zeros((times.size, width))
         forms[:count] = self._momentum
         vertices = np.arange(times.size) % count
         for term, (table, places) in zip(integrator.tents, self._tables, strict=True):
@@ -93,29 +96,34 @@ class Ledger:
             corners = np.column_stack([corners, newest[sweeps + 1, own[:, 0]]])
             arrays = {"state": q.reshape(times.size, -1), "clock": times.reshape(-1, 1)}
             shares = term.on_copies("gradient", rows // own.shape[1], corners, vertices, **arrays)
-            shares = shares.reshape(*corners.shape, motion.shape[1])
+            shares = shares.reshape(*corners.shape, width)
             for total, part in zip(forms.T, np.moveaxis(shares, 2, 0), strict=True):
                 total += np.bincount(corners.ravel(), part.ravel(), times.size)
-            work = np.einsum("sci,sci->sc", shares, motion[corners])
+            works = np.stack([np.einsum("sci,sci->sc", shares, own[corners]) for own in motions])
+            past = behind[corners]
             where = np.column_stack([places[rows], places[rows, 0]]).ravel()
             gone, kept, sizes = (
-                np.bincount(where, part.ravel(), cells.size).reshape(cells.shape)
-                for part in (work * behind[corners], work * ~behind[corners], abs(work))
+                np.reshape(
+                    [np.bincount(where, own.ravel(), cells.size) for own in part],
+                    self.waiting.shape,
+                )
+                for part in (works * past, works * ~past, abs(works))
             )
             self.retired, self.waiting = self.retired + gone, self.waiting + kept
-            self.source = self.source + (gone + kept).sum(axis=1)
-            self.scale = self.scale + sizes.sum(axis=1)
+            self.source = self.source + (gone + kept).sum(axis=2)
+            self.scale = self.scale + sizes.sum(axis=2)
         self._momentum = forms[newest[-1]]
-        self._add_reactions(forms * behind[:, None], motion)
+        self._add_reactions(forms * behind[:, None], motions)
 
-    def _add_reactions(self, forms: np.ndarray, motion: np.ndarray) -> None:
+    def _add_reactions(self, forms: np.ndarray, motions: Sequence[np.ndarray]) -> None:
         integrator, leader = self._integrator, self._integrator.leader
-        forms, motion = (
-            a.reshape(-1, len(leader), a.shape[1]).swapaxes(0, 1) for a in (forms, motion)
+        forms, *motions = (
+            a.reshape(-1, len(leader), a.shape[1]).swapaxes(0, 1) for a in (forms, *motions)
         )
         touched = np.flatnonzero(integrator.admissible.touched)
         sums = integrator.shared(forms.reshape(len(leader), -1)).reshape(forms.shape)
         means = sums[leader[touched]] / np.bincount(leader)[leader[touched], None, None]
         taken = forms[touched] - means @ self._free[leader[touched]]
         self.reactions = self.reactions.copy()
-        self.reactions[touched] += np.einsum("vki,vki->v", taken, motion[touched])
+        for own, motion in zip(self.reactions, motions, strict=True):
+            own[touched] += np.einsum("vki,vki->v", taken, motion[touched])
