@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -44,6 +46,7 @@ class Mark(NamedTuple):
     number: int | None
     block: int
     rows: Any
+    guessed: bool = False  # from the name of some data
 
 
 @dataclass
@@ -57,6 +60,7 @@ class Contents:
     cell_data: dict[str, list[tuple[int, Any, np.ndarray]]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     labels: np.ndarray | None = None  # the file's own numbers for the nodes
+    ours: bool = False  # it has groups as we write them, so none are guessed
     soup: bool = False  # each cell has points of its own, in single precision
     unended: bool = False  # it has no counts, and stops in the middle of a line
     partial: bool = (
@@ -96,6 +100,7 @@ class Contents:
 
     def interpret(self, block: int, name: str, values: np.ndarray) -> None:
         """Take cell data for groups if its name says so, and keep it unless it is our own."""
+        self.ours |= name.startswith((GROUP, FACES))
         if name.startswith(GROUP):
             for number, rows in by_value(integers(values.ravel(), name)):
                 if number:
@@ -110,7 +115,9 @@ class Contents:
                     self.mark(faces, name.removeprefix(FACES), int(masks[rows[0]] >> 16) or None)
             return
         if name.lower() in TAGS and values.size == len(values) and not (values % 1).any():
+            first = len(self.marks)
             self.tag(block, values, zero=name.lower().startswith("mat"))
+            self.marks[first:] = [mark._replace(guessed=True) for mark in self.marks[first:]]
         self.attach(block, name, values)
 
     def add_ragged(
@@ -147,6 +154,7 @@ class Contents:
             [np.pad(p, ((0, 0), (0, width - p.shape[1]))) for p in (self.points, other.points)]
         )
         self.warnings += other.warnings
+        self.ours |= other.ours
 
 
 def check_nodes(block: Block, count: int) -> None:
@@ -157,6 +165,25 @@ def check_nodes(block: Block, count: int) -> None:
             f"The vertex index {nodes[row, corner]} in {block.kind} {row} is out of range: there "
             f"is no such node among the {count}, counted from 0."
         )
+
+
+def flattened(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Files hold rows of numbers, so a matrix's shape goes into its name, as in K[2x2]."""
+    return {
+        f"{name}[{'x'.join(map(str, np.shape(own)[1:]))}]" if np.ndim(own) > 2 else name: own
+        for name, own in data.items()
+    }
+
+
+def unflattened(data: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    result = {}
+    for name, own in data.items():
+        found = re.fullmatch(r"(.+)\[(\d{1,6}(?:x\d{1,6}){1,8})\]", name)
+        shape = (len(own), *map(int, found[2].split("x"))) if found else ()
+        if found and found[1] not in data and math.prod(shape) == own.size:
+            name, own = found[1], own.reshape(shape)
+        result[name] = own
+    return result
 
 
 def integers(values: Any, what: str) -> np.ndarray:

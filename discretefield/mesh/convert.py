@@ -12,7 +12,7 @@ from ..errors import MeshError, numbers
 from ..topology.rows import unique_rows
 from ..topology.simplicial import holders
 from .checks import check_size, checked_points
-from .contents import KINDS, Contents, check_nodes
+from .contents import KINDS, Contents, check_nodes, unflattened
 from .groups import Group
 from .mesh import Mesh
 from .splitting import Pieces, split
@@ -137,6 +137,7 @@ class _Conversion:
         for name, parts in self.contents.cell_data.items():
             if own := [part for part in parts if part[0] in self.top]:
                 mesh.cell_data[name] = self._on_cells(own, len(cells))
+        mesh.point_data, mesh.cell_data = unflattened(mesh.point_data), unflattened(mesh.cell_data)
         mesh.notes += self.notes
         return mesh
 
@@ -183,8 +184,8 @@ class _Conversion:
         """Where dimensions share a name, the highest keeps it, and others get a suffix: wall_1d."""
         parts: dict[tuple[str, int], list[tuple[np.ndarray, np.ndarray]]] = {}
         tags: dict[tuple[str, int], set[int]] = {}
-        for name, number, block, rows in self.contents.marks:
-            if block in self.places:
+        for name, number, block, rows, guessed in self.contents.marks:
+            if block in self.places and not (guessed and self.contents.ours):
                 table, parents, _ = self.pieces[block]
                 own = (
                     rows

@@ -18,6 +18,7 @@ from . import geometry
 from .atomic import PathLike
 from .checks import checked_points, checked_table, checked_volumes
 from .groups import Group, Groups, make_group, select
+from .selections import along_triangles, coherent
 from .spherical import Surface, fitted_surface
 from .values import passing
 from .world import World
@@ -135,6 +136,8 @@ class Mesh:
         cells, corners = np.nonzero((np.bincount(facets.ravel()) == 1)[facets])
         faces = self._given.simplices(self.dim - 1)[facets[cells, corners]]
         keep = passing(where, self.points)[faces].all(axis=1)
+        if self.dim == 2 < self.points.shape[1]:
+            faces = along_triangles(faces, self.cells[cells])
         return Group(self, cells[keep], faces[keep])
 
     def region(self, where: Predicate | None = None) -> Group:
@@ -147,9 +150,17 @@ class Mesh:
         return self.faces(0, where)
 
     def faces(self, dim: int, where: Predicate | None = None) -> Group:
-        """The faces of one dimension, inner ones too, whose vertices all pass `where(x)`."""
+        """The faces of one dimension, inner ones too, whose vertices all pass `where(x)`.
+
+        Neighbours get one orientation. The `normal` of an inner interface, and the `tangent` of a
+        line in space, then point on the whole towards growing coordinates; a closed interface's
+        points outwards.
+        """
         faces = self._given.simplices(dim)
-        return make_group(self, faces[passing(where, self.points)[faces].all(axis=1)], "The faces")
+        faces = faces[passing(where, self.points)[faces].all(axis=1)]
+        return make_group(
+            self, coherent(self.points, faces) if dim < self.dim else faces, "The faces"
+        )
 
     def on_sphere(self, centre: ArrayLike | None = None) -> Mesh:
         """This mesh with geodesic cells, on the sphere or circle through its points.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,30 @@ def sample(function: Callable[..., Any], points: np.ndarray, what: str) -> np.nd
 
     Components may mix constants with arrays, as in ``[0, x[0]]``.
     """
+    # With as many points as components, a constant vector could pass for one value a point.
+    count = len(points)
+    if count <= 64:
+        points = points[np.arange(65) % count]
+    try:
+        values, constants = _spread(function, points, what)
+    except (IndexError, ValueError, TypeError) as error:
+        raise DiscreteFieldError(
+            f"The function for {what} failed: {error}. It gets x with shape "
+            f"({points.shape[1]}, points), so that x[0] is an array, and returns components first."
+        ) from error
+    if constants and _pooled(function, points, constants):
+        raise DiscreteFieldError(
+            f"The function for {what} combines all points into one number. It gets x with shape "
+            f"({points.shape[1]}, points): write np.linalg.norm(x, axis=0), or np.sum(..., axis=0)."
+        )
+    return values[:count]
+
+
+def _spread(
+    function: Callable[..., Any], points: np.ndarray, what: str
+) -> tuple[np.ndarray, list[float]]:
+    """The values by point, and those that came as one number for all points."""
+    constants: list[float] = []
 
     def spread(value: Any) -> np.ndarray:
         if isinstance(value, list | tuple):
@@ -24,19 +49,21 @@ def sample(function: Callable[..., Any], points: np.ndarray, what: str) -> np.nd
             return np.moveaxis(array, -1, 0)
         if array.ndim > 1 and array.shape[-1] == 1:
             array = array[..., 0]
+        constants.extend(array.ravel()[:81].tolist())
         return np.broadcast_to(array, (len(points), *array.shape))
 
-    # With as many points as components, a constant vector could pass for one value a point.
-    count = len(points)
-    if count <= 64:
-        points = points[np.arange(65) % count]
-    try:
-        return spread(function(points.T.copy()))[:count]
-    except (IndexError, ValueError, TypeError) as error:
-        raise DiscreteFieldError(
-            f"The function for {what} failed: {error}. It gets x with shape "
-            f"({points.shape[1]}, points), so that x[0] is an array, and returns components first."
-        ) from error
+    return spread(function(points.T.copy())), constants
+
+
+def _pooled(function: Callable[..., Any], points: np.ndarray, constants: list[float]) -> bool:
+    """Whether a function's constants change with the number of points, as a sum over them does."""
+    with suppress(Exception), np.errstate(all="ignore"):
+        few = points[np.linspace(0, len(points) - 1, 67).astype(int)]
+        once, twice, again = (_spread(function, np.tile(few, (n, 1)), "")[1] for n in (1, 2, 1))
+        return (
+            once == again and len(once) == len(constants) and not np.allclose(once, twice, atol=0)
+        )
+    return False
 
 
 def passing(where: Callable[..., Any] | None, points: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import DiscreteFieldError
 from ..topology.rows import distinct_simplices, find_rows
 from .atomic import PathLike, check_target, replacing
-from .contents import FACES, GROUP
+from .contents import FACES, GROUP, flattened
 from .mesh import Mesh
 
 RESULT_SUFFIXES = (".vtu", ".xdmf", ".xmf")
@@ -32,13 +32,12 @@ def in_space(vectors: np.ndarray) -> np.ndarray:
 def write_mesh(path: PathLike, mesh: Mesh) -> None:
     """See `Mesh.save`."""
     suffix = check_target(path, MESH_SUFFIXES).suffix.lower()
+    on_vertices, on_cells = flattened(mesh.point_data), flattened(mesh.cell_data)
     if suffix == ".vtu":
-        return write_values(path, mesh, mesh.point_data, mesh.cell_data, groups=True, pad=False)
+        return write_values(path, mesh, on_vertices, on_cells, groups=True, pad=False)
     if suffix in RESULT_SUFFIXES:
         # One kind of cell can be read in slices.
-        return write_values(
-            path, mesh, mesh.point_data, mesh.cell_data | group_masks(mesh), pad=False
-        )
+        return write_values(path, mesh, on_vertices, on_cells | group_masks(mesh), pad=False)
     if suffix == ".msh":
         from .formats.gmsh_out import write
 

@@ -168,6 +168,7 @@ class _Slices:
 
 def _agree_on_groups(contents: Contents, world: World) -> None:
     """Start with an empty mark for every rank's groups, so that all have them, in one order."""
+    contents.marks = [mark for mark in contents.marks if not (mark.guessed and contents.ours)]
     own = [
         [mark.name, mark.number, contents.blocks[mark.block].nodes.shape[1]]
         for mark in contents.marks

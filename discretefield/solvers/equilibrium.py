@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import scipy.sparse as sp
 
 from ..errors import DensityError
 from .landscape import Landscape
+from .linear import Linearization
 from .newton import Newton
 from .search import Point
 from .waypoints import waypoints
@@ -145,7 +147,7 @@ def _follow(newton: Newton, point: Point, gap: np.ndarray) -> np.ndarray:
 def _meet_constraints(newton: Newton, point: Point) -> Point:
     """Bring the integrals to their values, in stages if one will not do."""
     land, share = newton.land, 1.0
-    wanted = land.constraints.values
+    wanted, point = land.constraints.values, _nudged(newton, point)
     while True:
         newton.check_budget(point)
         assert point.integrals is not None
@@ -167,6 +169,34 @@ def _meet_constraints(newton: Newton, point: Point) -> Point:
         if share == 1:
             return point
         point, share = _relaxed(newton, point), min(1.0, 4 * share)
+
+
+def _nudged(newton: Newton, point: Point) -> Point:
+    """A state near one where an integral that must change has no slope, as a flat curve's length.
+
+    It lies where the loads push, or else along the softest mode.
+    """
+    land, integrals, q = newton.land, point.integrals, point.q
+    assert integrals is not None
+    gaps = land.constraints.values - integrals.values
+    peaks = [
+        [land.world.peak(land.admissible.free(own)), land.world.peak(own)]
+        for own in integrals.gradients
+    ]
+    level = np.less_equal(*(np.array(peaks) * [1, 1e-12]).T) & (abs(gaps) > 2 * integrals.noise)
+    if not level.any():
+        return point
+    hessian, basis = land.action.hessian(q, by_block=True), land.admissible.basis(q)
+    linear = Linearization(copy(land.strategy), q, hessian, basis, land.gauge.frame(q))
+    pushed = linear.step(land.admissible.free(land.action.residual(q)), 1e-4)
+    for way in (pushed, linear.softest()[0]):
+        for length in 4.0 ** np.arange(-25, 25) if (peak := land.world.peak(way)) else ():
+            moved = land.at(land.fibre.retract(q, length / peak * way))
+            if moved is None or moved.integrals is None:
+                break
+            if ((moved.integrals.values - integrals.values)[level] / gaps[level] > 1e-2).any():
+                return newton.record(moved, 1.0)
+    return point
 
 
 def _balance_torques(newton: Newton, point: Point) -> Point:

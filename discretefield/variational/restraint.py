@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from ..errors import DiscreteFieldError
 from .fibre import Field
 from .periodic import Tie, leaders, offsets
 from .supports import Support
@@ -47,6 +48,8 @@ class Restraint:
         self.whole = self._filled == field.width
         self.held[self.whole] = np.eye(field.width)
         self.anchors = self.anchors_of([support.values for support in supports])
+        for index in range(len(supports) if ties else 0):
+            self._check_across_ties(index)
 
     def _add(self, index: int) -> None:
         """Hold those of a support's directions that are still free."""
@@ -71,6 +74,34 @@ class Restraint:
                 self._holder[slot], self._position[slot] = index, mine[kept]
                 self.held[at] += new[:, :, None] * new[:, None]
                 self._filled[at] += 1
+
+    def _check_across_ties(self, index: int) -> None:
+        """Refuse a support that a tie defeats, unless it merely overlaps another there."""
+        support, field = self.supports[index], self.field
+        vertices, leader = support.vertices, self.leader[support.vertices]
+        at = np.searchsorted(self.vertices, leader)
+        if not field.curved:
+            misses = _applied(
+                self.held[at], self.anchors[at] + self.offset[vertices] - support.values
+            )
+            misses = misses if support.rows is None else _applied(support.rows, misses)
+            size = max(abs(a).max(initial=0) for a in (self.offset, support.values, self.anchors))
+        elif support.rows is None:
+            ends = (a.reshape(-1, *field.space.shape) for a in (self.anchors[at], support.values))
+            with np.errstate(all="ignore"):
+                misses, size = field.space.log(*ends).reshape(len(at), -1), 1.0
+        else:
+            return
+        others = [own.vertices for own in self.supports if own is not support]
+        overlaps = leader[np.isin(vertices, np.concatenate([vertices[:0], *others]))]
+        wrong = ~(abs(misses) <= 1e-6 * size).all(axis=1) & ~np.isin(leader, overlaps)
+        if wrong.any():
+            tied = np.flatnonzero(self.leader == leader[np.argmax(wrong)]).tolist()
+            raise DiscreteFieldError(
+                f"The vertices {tied} are periodic images of one another, but the values "
+                f"prescribed for {field.name!r} there do not agree with that. Make them periodic "
+                "too, with the same jump, or support one side only."
+            )
 
     def anchors_of(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """An allowed value at each supported vertex, from each support's, with any leading axes."""

@@ -243,3 +243,40 @@ def test_the_hint_for_a_boundary_and_the_choice_of_format(tmp_path):
 def test_a_format_with_no_counts_warns_when_it_is_cut(tmp_path):
     with pytest.warns(UserWarning, match="may be truncated"):
         written(tmp_path, "a.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3")
+
+
+GRIDS = "GRID,1,,0.,0.,0.\nGRID,2,,1.,0.,0.\nGRID,3,,1.,1.,0.\nGRID,4,,0.,1.,0.\nGRID,5,,0.,0.,6.\n"
+VERTICES = "MeshVersionFormatted 2\nDimension 2\nVertices 4\n0 0 0\n1 0 0\n1 1 0\n0 1 0\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "expected"),
+    [
+        ("a.bdf", GRIDS + "CTETRA,1,1,1,2,4,5", 1),
+        ("a.bdf", GRIDS + "CONROD,1,1,5,7,1.", 6),
+        ("a.bdf", GRIDS + "CQUAD9,1,1,1,2,3,4,5,5,5,5,5", 1),
+        ("a.bdf", GRIDS + "CBAR,2,1,1,2\nCTRIAX6,1,1,1,5,2,5,3,5", "CTRIAX6 cards"),
+        ("a.bdf", GRIDS + "CTRIA3,1,1,1,2,3\n=,*1,=,=,*1,*1", "replicates"),
+        ("a.mesh", VERTICES + "Quadrilaterals 1\n1 2 3 4 1 2 3 4 7\nEnd", 1),
+        ("a.mesh", VERTICES + "Triangles 1\n1 2 3 0\n1 3 4 0\nEnd", "4 more numbers"),
+    ],
+)
+def test_rarer_cards_are_read_or_refused_but_never_dropped(name, text, expected, tmp_path):
+    (tmp_path / name).write_text(text + "\n")
+    if isinstance(expected, str):
+        with pytest.raises(df.MeshError, match=expected):
+            df.read_mesh(tmp_path / name)
+    else:
+        assert df.read_mesh(tmp_path / name).volumes.sum() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("suffix", [".msh", ".vtu", ".xdmf"])
+def test_matrices_keep_their_shape_and_data_makes_no_new_groups(suffix, tmp_path):
+    mesh = df.rectangle(2)
+    mesh.cell_data = {"K": np.arange(32.0).reshape(8, 2, 2), "material": np.arange(8) % 2 + 1}
+    mesh.point_data["frame"] = np.arange(81.0).reshape(9, 3, 3)
+    mesh.save(tmp_path / f"a{suffix}")
+    again = df.read_mesh(tmp_path / f"a{suffix}")
+    assert set(again.groups) == set(mesh.groups)
+    assert np.array_equal(again.cell_data["K"], mesh.cell_data["K"])
+    assert np.array_equal(again.point_data["frame"], mesh.point_data["frame"])

@@ -86,3 +86,31 @@ def test_thin_cells_are_sound_in_any_unit(size):
 def test_bad_groups_and_generators(make, words):
     with pytest.raises(df.MeshError, match=words):
         make()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_selected_faces_have_directions_that_no_numbering_changes(seed):
+    def shuffled(points, cells):
+        order = np.random.default_rng(seed).permutation(len(points))
+        return df.Mesh(points[order], np.argsort(order)[cells])
+
+    def integral(mesh, density, on):
+        problem = df.Problem(mesh, {"u": df.Euclidean()}, lambda u: 0 * u)
+        problem.add(density, on=on)
+        return problem.action({})
+
+    cube = shuffled(df.box(2).points, df.box(2).cells)
+    edge, wall = cube.faces(1, lambda x: x[1] + x[2] == 0), cube.faces(2, lambda x: x[1] == 0.5)
+    assert integral(cube, lambda tangent: tangent[0], edge) == pytest.approx(1)
+    assert integral(cube, lambda normal: normal[1], wall) == pytest.approx(1)
+    flat = df.rectangle(3)
+    sheet = shuffled(np.column_stack([flat.points, flat.points[:, 0] ** 2]), flat.cells)
+    around = integral(sheet, lambda x, tangent: x[0] * tangent[1], sheet.boundary())
+    assert around == pytest.approx(integral(sheet, lambda normal: normal[2], None))
+
+
+def test_a_function_that_pools_all_points_is_refused():
+    problem = df.models.poisson(df.rectangle(2))
+    with pytest.raises(df.DiscreteFieldError, match="axis=0"):
+        problem.fix("u", lambda x: np.linalg.norm(x), on="left")
+    assert problem.action({"u": lambda x: np.sum(x, axis=0)}) == pytest.approx(1)

@@ -100,7 +100,8 @@ def test_a_unit_norm_gives_an_eigenvalue(minimize):
     mode = 1 if minimize else 2
     expected = (100 * np.sin(mode * np.pi / 100)) ** 2
     assert_allclose(problem.solve(start, minimize=minimize).multipliers["norm"], expected)
-    with pytest.raises(df.ConvergenceError, match="'norm' cannot be met"):
+    problem.constrain(lambda u: u**4, -1.0, name="negative")
+    with pytest.raises(df.ConvergenceError, match="cannot be met"):
         problem.solve()
 
 
@@ -144,3 +145,37 @@ def test_a_small_couple_turns_a_free_bar_and_a_pure_one_is_refused():
     bar.params["pull"] = [0, 0.001]
     with pytest.raises(df.ConvergenceError, match=r"rotation of x \+ u about z.*: 0.002"):
         bar.solve()
+
+
+@pytest.mark.parametrize("curved", [False, True])
+def test_supports_that_a_periodic_seam_would_defeat_are_refused(curved):
+    mesh, (a, b) = df.rectangle(3), ([0, 0, 1], [0, 1, 0]) if curved else (0.0, 1.0)
+
+    def solve(*supports):
+        problem = df.models.harmonic_map(mesh) if curved else df.models.poisson(mesh)
+        problem.periodic("left", "right")
+        for value, side in supports:
+            problem.fix("u", value, on=side)
+        return problem.solve()
+
+    with pytest.raises(df.DiscreteFieldError, match="periodic images"):
+        solve((a, "left"), (b, "right"))
+    # Where two supports meet in a corner, the later counts.
+    assert_allclose(solve((b, "top"), (a, "left"))["u"][-1], a, atol=1e-12)
+
+
+def test_a_chain_of_given_length_hangs_from_a_straight_start():
+    def length(y):
+        return np.sqrt(1 + df.grad(y) @ df.grad(y))
+
+    chain = df.Problem(df.interval(40), {"y": df.Euclidean()}, lambda y: y * length(y))
+    chain.clamp(["left", "right"])
+    chain.constrain(length, 2 * np.sinh(0.5))
+    assert chain.solve()["y"][20] == pytest.approx(1 - np.cosh(0.5), rel=1e-3)
+
+
+def test_a_norm_is_met_from_zero_by_the_lowest_mode():
+    problem = df.Problem(df.interval(40), SCALAR, dirichlet)
+    problem.clamp(["left", "right"])
+    problem.constrain(lambda u: u**2, 1.0)
+    assert problem.solve().action == pytest.approx(np.pi**2 / 2, rel=1e-3)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import DiscreteFieldError
 from ...topology.rows import distinct_simplices, find_rows, unique_rows
-from ..contents import by_value
+from ..contents import by_value, flattened
 from ..mesh import Mesh
 
 _TYPES = (15, 1, 2, 4)
@@ -58,7 +58,7 @@ def write(path: Path, mesh: Mesh, points: np.ndarray, numbers: Mapping[str, int]
         ("Elements", _sizes(len(blocks), total, 1, total) + b"".join(blocks)),
     ]
     for section, data in (("NodeData", mesh.point_data), ("ElementData", mesh.cell_data)):
-        for name, values in data.items():
+        for name, values in flattened(data).items():
             flat = np.reshape(values, (len(values), -1))
             records = np.zeros(len(flat), [("tag", "<i4"), ("values", "<f8", flat.shape[1:])])
             records["tag"], records["values"] = np.arange(len(flat)) + 1, flat

@@ -23,25 +23,36 @@ _CELLS = {
     **{"trianglesp2": (24, "triangle", 6), "quadrilateralsq2": (27, "quad", 9)},
     **{"tetrahedrap2": (30, "tetra", 10), "hexahedraq2": (33, "hexahedron", 27)},
 }
+_HIGHER = {
+    **{"line": (3,), "triangle": (6,), "quad": (8, 9), "tetra": (10,)},
+    **{"pyramid": (13, 14), "wedge": (15, 18), "hexahedron": (20, 27)},
+}
 _KEYWORDS = {code: name for name, (code, *_) in _CELLS.items()} | {3: "dimension", 4: "vertices"}
 
 
 def read(data: bytes, path: Path) -> Contents:
-    sections, whole, real = _binary(data) if data[:4] in (b"\1\0\0\0", b"\0\0\0\1") else _text(data)
+    binary = data[:4] in (b"\1\0\0\0", b"\0\0\0\1")
+    sections, whole, real = _binary(data) if binary else _text(data)
     result, dim = Contents(np.zeros((0, 3))), 3
     for name, stream in sections:
+        count = stream.one("i4" if name == "dimension" else whole, name)
         if name == "dimension":
-            dim = stream.one("i4", "dimension")
+            dim = count
         elif name == "vertices":
-            result.points, tags = stream.records(
-                stream.one(whole, name), "nodes", (real, dim), (whole, 1)
-            )
+            result.points, tags = stream.records(count, "nodes", (real, dim), (whole, 1))
             result.point_data["medit:ref"] = tags[:, 0].astype(np.int64)
             result.labels = np.arange(1, len(tags) + 1)
         else:
             _, kind, size = _CELLS[name]
-            nodes, tags = stream.records(stream.one(whole, name), name, (whole, size), (whole, 1))
+            # Gmsh writes some cells of higher order under the keyword of the linear ones.
+            fitting = [n for n in _HIGHER[kind] if not binary and count * (n + 1) == stream.left]
+            nodes, tags = stream.records(count, name, (whole, max([size, *fitting])), (whole, 1))
             result.tag(result.add(kind, nodes - 1), tags)
+        if stream.left and not binary:
+            raise MeshError(
+                f"The section {name.title()} has {stream.left} more numbers than its count of "
+                f"{count} allows: the count is wrong, or the rows are of another kind."
+            )
     return result
 
 

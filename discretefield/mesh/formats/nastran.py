@@ -12,37 +12,44 @@ from ..contents import KINDS, Contents, Numbering, by_value, integers
 from .scanning import beside, floats, load, plain, word
 
 _CARDS = {
-    "line": (b"CROD", b"CTUBE", b"CBAR", b"CBEAM", b"CBEND", b"CBEAM3", b"CONROD"),
-    "triangle": (b"CTRIA3", b"CTRIA6", b"CTRIAR", b"CTRAX3", b"CTRAX6", b"CPLSTN3", b"CPLSTS3"),
-    "quad": (b"CQUAD4", b"CQUAD8", b"CQUADR", b"CQUAD", b"CSHEAR", b"CPLSTN4", b"CPLSTS4"),
-    **{"tetra": (b"CTETRA",), "pyramid": (b"CPYRAM", b"CPYRA"), "wedge": (b"CPENTA",)},
-    "hexahedron": (b"CHEXA",),
+    "line": b"CROD CTUBE CBAR CBEAM CBEND CBEAM3 CONROD",
+    "triangle": b"CTRIA3 CTRIA6 CTRIAR CTRIAX CTRAX3 CTRAX6 CPLSTN3 CPLSTN6 CPLSTS3 CPLSTS6",
+    "quad": b"CQUAD4 CQUAD8 CQUAD9 CQUADR CQUAD CQUADX CQUADX4 CQUADX8 CSHEAR CPLSTN4 CPLSTN8 "
+    b"CPLSTS4 CPLSTS8",
+    **{"tetra": b"CTETRA", "pyramid": b"CPYRAM CPYRA", "wedge": b"CPENTA", "hexahedron": b"CHEXA"},
 }
-_QUADRATIC = (b"CBEAM3", b"CTRIA6", b"CTRAX6", b"CQUAD8", b"CQUAD")
+# Cards whose corners may be followed by more nodes, and cards of surfaces and solids.
+_QUADRATIC = rb"CBEAM3|.*[689]|CQUADX?|CTRIAX|CTETRA|CPYRAM?|CPENTA|CHEXA"
+_FILLING = rb"C(?:TRI|TRAX|QUAD|QDMEM|PLST|TETR|PYR|PENT|WEDGE|I?HEX).*"
 
 
 def read(data: bytes, path: Path) -> Contents:
     text = _included(data, path, [])
     text = re.split(rb"(?im)^[ \t]*BEGIN[ \t]+BULK.*", text)[-1]
-    deck = _Deck(re.split(rb"(?im)^[ \t]*ENDDATA", text)[0].upper())
+    text = re.split(rb"(?im)^[ \t]*ENDDATA", text)[0].upper()
+    if copied := re.search(rb"(?m)^[ \t]*=[=\d(), \t].*", text):
+        raise MeshError(
+            f"The line {word(copied[0][:60])!r} replicates a card, which is not read. Export the "
+            "deck with every card written out."
+        )
+    deck = _Deck(text)
+    for name in sorted(deck.names - {*b" ".join(_CARDS.values()).split()}):
+        if re.fullmatch(_FILLING, name):
+            raise MeshError(f"{word(name)} cards are not read. Export with plain elements.")
     grids = deck.table(b"GRID", 5)
     nodes, systems = Numbering(grids[:, 0]), _Systems(deck, grids)
     result = Contents(systems.placed(grids), labels=nodes.labels)
     for kind, names in _CARDS.items():
-        size = KINDS[kind][1]
-        for name in names:
-            first = 1 if name == b"CONROD" else 2
-            table = deck.table(name, first + size + (KINDS[kind][0] == 3 or name in _QUADRATIC))
-            if len(table):
-                corners = nodes(table[:, first : first + size], f"The {word(name)}", table[:, 0])
-                # One more column says that the cells are of higher order.
-                block = result.add(
-                    kind,
-                    np.hstack([corners, corners[:, :1]])
-                    if table[:, first + size :].any()
-                    else corners,
-                )
-                result.tag(block, table[:, 3 if name == b"CONROD" else 1])
+        for name in filter(deck.names.__contains__, names.split()):
+            size, more = KINDS[kind][1], bool(re.fullmatch(_QUADRATIC, name))
+            table = deck.table(name, 2 + size + more)
+            # A CONROD has its material after its nodes, and no property.
+            table = table[:, [0, 3, 1, 2]] if name == b"CONROD" else table
+            corners = nodes(table[:, 2 : 2 + size], f"The {word(name)}", table[:, 0])
+            # One more column says that the cells are of higher order.
+            if table[:, 2 + size :].any():
+                corners = np.hstack([corners, corners[:, :1]])
+            result.tag(result.add(kind, corners), table[:, 1])
     return result
 
 
@@ -60,10 +67,16 @@ class _Deck:
     """The fields of all cards in one array, with where each card starts."""
 
     def __init__(self, text: bytes) -> None:
+        # Free fields may run on past the ninth, where a mark of continuation would stand.
+        for _ in range(3):
+            text = re.sub(
+                rb"(?m)^([^,*\n]*(?:,[^,\n]*){8}),(?= *[-.\d][^,\n]*(?:,|$))", rb"\1\n,", text
+            )
         lines = np.array(re.findall(rb"(?m)^(?=[ \t]*\S).{1,250}", text.expandtabs(8)) or [b" "])
         fixed = lines.astype("S72").view("S8").reshape(-1, 9)
         cells, free = fixed.astype("S32"), np.strings.find(lines, b",", 0, 20) >= 0
-        rest = lines[free]
+        # With a comma to spare for each field, since NumPy mishandles an array of empty strings.
+        rest = np.strings.add(lines[free], b"," * 10)
         for j in range(9 * bool(len(rest))):
             field, _, rest = np.strings.partition(rest, b",")
             cells[free, j] = np.strings.strip(field)
@@ -74,6 +87,7 @@ class _Deck:
         widths = np.where(large, 4, 8)
         self._fields = np.append(cells[:, 1:][np.arange(8) < widths[:, None]], b"")
         self._names = np.strings.rstrip(cells[new, 0], b"* ")
+        self.names = set(np.unique(self._names).tolist())
         self._starts = np.append((np.cumsum(widths) - widths)[new], widths.sum())
 
     def table(self, name: bytes, width: int) -> np.ndarray:
