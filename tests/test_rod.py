@@ -166,3 +166,21 @@ def test_one_replay_gives_the_change_of_every_charge():
         row = balances[name]["all"]
         assert abs(row.reaction) > 1e-7 * row.scale
         assert row.reaction == pytest.approx(charge[1] - charge[0], abs=1e-12 * row.scale)
+
+
+def test_a_very_slender_column_buckles_too():
+    column = df.models.rod(df.interval(40), young=2.1e11, radius=1e-4)
+    column.clamp("left")
+    column.load("r", [-1.1517 * np.pi**3 * 2.1e11 * 1e-16 / 16, 0, 0], on="right")
+    # The elastica whose tip has turned by 60 degrees.
+    assert np.hypot(*column.solve()["r"][-1, 1:]) == pytest.approx(0.5932, rel=2e-3)
+
+
+def test_the_sections_of_a_ring_turn_with_it():
+    angles, cells = np.arange(16) * np.pi / 8, (np.arange(16)[:, None] + [0, 1]) % 16
+    ring = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    first, second = (
+        df.models.rod(df.Mesh(ring @ turn, cells), J=1e-4, C1=1e5, C2=[1, 10, 1]).modes(count=8)
+        for turn in (np.eye(3), df.SO3().exp(np.eye(3), [0.7, 0.3, 0.2]))
+    )
+    assert first.frequencies[6:] == pytest.approx(second.frequencies[6:])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,10 @@ def run(options: argparse.Namespace) -> None:
     files = {"out": options.out if streamed else None, "checkpoint": options.checkpoint}
     try:
         if options.resume:
+            if mesh._world.root and (options.dt or options.damping or options.frames != 100):
+                warnings.warn(
+                    "--resume takes --dt, --damping and --frames from the checkpoint.", stacklevel=1
+                )
             result = problem.resume(options.resume, options.until, **files)
         else:
             timing = options.until, options.dt, options.frames

@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser, known: Mapping[str, Model]) -
         "--fix",
         metavar="GROUP=VALUE",
         help="prescribe the first field: inlet=1, base=0, wall=normal, or grip=0.1,_,0 to leave a "
-        "component free",
+        "component free; a rod's position is given as a displacement",
         **repeated,
     )
     parser.add_argument("--clamp", metavar="GROUP", help="hold every field at rest", **repeated)

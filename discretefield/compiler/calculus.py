@@ -165,8 +165,9 @@ def _jet(name: str) -> Jet:
     jet = JET.get()
     if jet is None:
         raise DensityError(
-            f"{name} works only inside a density, and not on a lattice cell. For values on the "
-            "cells, pass a function to solution.evaluate, such as lambda u: df.grad(u)."
+            f"{name} works only inside a density. For values on the cells, pass a function to "
+            "solution.evaluate, such as lambda u: df.grad(u). On a lattice cell, take differences "
+            "of the corners' values."
         )
     return jet
 

@@ -56,7 +56,8 @@ def rod(
     e : vector
         The tangent in the section's axes, by default (0, 0, 1). A length other than 1 prestrains.
     up : vector, or one a cell
-        Where in space the section's first axis across the rod points.
+        Where in space the section's first axis across the rod points. By default it is the normal
+        of a curved rod's plane, and else the coordinate axis that is furthest from the rod.
     P : function like a density
         Twice the potential energy of a unit length.
     gravity : vector

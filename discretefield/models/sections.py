@@ -39,7 +39,7 @@ def section_axes(mesh: Mesh, e: np.ndarray, up: Any) -> tuple[np.ndarray, np.nda
     ahead = np.sum(along * e, axis=1)
     ahead = np.where(abs(ahead) > 1e-9, ahead, along @ [1, np.e, np.pi])
     along = along * np.where(ahead < 0, -1, 1)[:, None]
-    across = _least_along(along) if up is None else _by_cell(mesh, "up", up)
+    across = _usual_up(along) if up is None else _by_cell(mesh, "up", up)
     sines = np.linalg.norm(np.cross(along, across), axis=1)
     if sines.min() < 1e-6:
         raise DensityError(f"up lies along the rod at cell {np.argmin(sines)}. Choose another.")
@@ -57,6 +57,15 @@ def _by_cell(mesh: Mesh, name: str, value: Any) -> np.ndarray:
     return np.broadcast_to(
         rows / np.linalg.norm(rows, axis=1, keepdims=True), (len(mesh.volumes), 3)
     )
+
+
+def _usual_up(directions: np.ndarray) -> np.ndarray:
+    """The normal of a rod that bends within one plane, so that its sections turn with it."""
+    sizes, axes = np.linalg.eigh(directions.T @ directions)
+    if sizes[0] > 1e-12 * sizes[2] or sizes[1] <= 1e-12 * sizes[2]:
+        return _least_along(directions)
+    normal = axes[:, 0] * np.sign(axes[np.argmax(abs(axes[:, 0])), 0])
+    return np.broadcast_to(normal, directions.shape)
 
 
 def _least_along(directions: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..errors import ConvergenceError, DensityError, DiscreteFieldError
 from ..solvers.anchors import Anchors
+from ..solvers.budget import DOUBTFUL, FATAL, Budget
 from ..solvers.inertia import Inertia
 from ..solvers.integrator import MAX_STEPS, TICK, Front, Integrator
 from ..solvers.stability import Spectrum, try_step
@@ -104,6 +106,9 @@ class Evolution:
         self.integrator = kind(now.bundle, tents, admissible, colours, dt)
         self._flat = self.inertia.at(q, velocity, 0.0)
         self.front: Front | None = self.first_front()
+        self._budget, self._warned = None, False
+        if Budget.applies(now.action) and not now.mesh._world.any(self.integrator.anchors.moving):
+            self._budget = Budget(now.action, self.inertia, q, velocity, self._flat, survey, dt)
 
     def _step(self, q: np.ndarray, velocity: np.ndarray, colours: int, dt: float | None) -> float:
         try:
@@ -112,7 +117,7 @@ class Evolution:
         except ConvergenceError as error:
             error.state = self.now.fibre.values(q)
             raise
-        spectrum = Spectrum(self.now.action, q, axes, signs, colours, mass)
+        spectrum = Spectrum(self.now.action, q, axes, signs, colours, mass, self.inertia)
         if dt is not None:
             if _positive("dt", dt) > spectrum.step:
                 self._check_step = spectrum
@@ -147,19 +152,46 @@ class Evolution:
         with self.now.mesh._world.together():
             if not (finite := np.isfinite(frame.momentum + guess).all(axis=1)).all():
                 raise integrator.error(
-                    flat.steps, int(np.argmin(finite)), "a value is NaN or infinite"
+                    flat.steps, int(np.argmin(finite)), "a value is NaN or infinite", flat
                 )
             # A derivative can be finite where its density is not, as that of a logarithm is.
             for term in self.now.action.given(t=time).terms:
                 values = np.empty(len(term.group))
                 if not term.run("value", "rows", frame.state, values):
                     vertex = term.group._ascending[np.argmin(np.isfinite(values)), 0]
-                    raise integrator.error(flat.steps, vertex, "the density is NaN or infinite")
+                    raise integrator.error(
+                        flat.steps, vertex, "the density is NaN or infinite", flat
+                    )
         if fault := self.now.bundle.suitability.fault(frame.state):
             raise ConvergenceError(f"At step {flat.steps}, t = {time:.6g}: {fault} Or lower dt.")
+        self._check_energy(frame, flat)
         self.frames[len(self.frames) if self.keep else 1 :] = [frame]
         self.done += 1
         return frame
+
+    def _check_energy(self, frame: Frame, flat: Front) -> None:
+        # The last step's velocity is near enough to clear most frames.
+        if not self._budget or self._budget.gain(frame.state, frame.guess)[1] < DOUBTFUL / 2:
+            return
+        velocity, world = self.velocity_at(frame), self.now.mesh._world
+        energy, share = self._budget.gain(frame.state, velocity)
+        first = self._budget.first
+        cause = f"nothing does work, yet the energy has grown from {first:.4g} to {energy:.4g}"
+        with world.together():
+            if share > FATAL:
+                kinetic = np.sum(frame.momentum * velocity, axis=1)
+                raise self.integrator.error(
+                    flat.steps,
+                    int(np.argmax(kinetic)),
+                    f"the scheme is unstable: {cause}, most",
+                    flat,
+                )
+        if share > DOUBTFUL and not self._warned and world.root:
+            self._warned = True
+            warnings.warn(
+                f"By t = {frame.time:.6g}, {cause}. Try dt={self.dt / 4:.2g}, or a finer mesh.",
+                stacklevel=7,
+            )
 
     def velocity_at(self, frame: Frame) -> np.ndarray:
         guess = self.integrator.anchors.velocity(frame.guess, frame.time, self.dt)

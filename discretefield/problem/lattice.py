@@ -229,6 +229,12 @@ class LatticeProblem(Statics):
         now, own = self._now(), self._flow(flow)
         if now.statement.constraints or now.statement.ties:
             raise DiscreteFieldError("A march can keep no constraint and no periodic tie.")
+        for restraint in now.admissible.restraints:
+            if not (plain := np.isin(restraint.held.round(12), (0, 1)).all(axis=(1, 2))).all():
+                raise DiscreteFieldError(
+                    f"A march can hold whole components only, and {restraint.field.name!r} slides "
+                    f"askew at vertex {restraint.vertices[np.argmin(plain)]}. Turn the axes."
+                )
         q, given = split_band(now, data, known, self._bundle.lives)
         free = now.admissible.free(np.ones((len(q), now.fibre.width)), sizes=True) > 0
         q, given = now.admissible.impose(q), given | ~free.any(axis=1)

@@ -128,7 +128,8 @@ class Problem(Statics):
     ) -> Trajectory:
         """Go on from a checkpoint of this problem, to its own end or to a later `until`.
 
-        The result has the earlier frames too, and equals that of an unbroken run to the bit.
+        The result has the earlier frames too, and equals to the bit that of an unbroken run with
+        the same step.
         """
         from .checkpoint import read_checkpoint
         from .marching import march

@@ -177,12 +177,15 @@ class Integrator:
                 cause = "a value is NaN or infinite"
             else:
                 cause = "the Legendre map cannot be inverted"
-            raise self.error(front.steps + done + failure.sweep, failure.vertex, cause)
+            raise self.error(front.steps + done + failure.sweep, failure.vertex, cause, front)
 
-    def error(self, step: int, vertex: int, cause: str, remedy: str = "") -> ConvergenceError:
-        remedy = remedy or (
-            f"The step {self.dt:.4g} may be too large: try dt={self.dt / 2:.2g}. If the run then "
-            "stops at the same time, the density has no value or no inertia in this state."
+    def error(
+        self, step: int, vertex: int, cause: str, front: Front, remedy: str = ""
+    ) -> ConvergenceError:
+        remedy = remedy or self.bundle.suitability.strain(self.state(front.state)) + (
+            f"The step {self.dt:.4g} may be too large: try dt={self.dt / 2:.2g}, or far less where "
+            "a stiff contact closes. If the run then stops at the same time, the density has no "
+            "value or no inertia in this state."
         )
         return ConvergenceError(
             f"At step {step}, t = {step * self.dt:.6g}, {cause} at vertex {vertex}, x = "

@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from ..errors import ConvergenceError, DensityError
-from ..variational.action import Action
+from ..variational.action import EPSILON, Action
 from ..variational.admissible import Admissible
 from ..variational.constraints import Constraints
 from .landscape import Landscape
@@ -218,7 +218,8 @@ class Newton:
         except DensityError:
             return None
         mode, curvature = linear.softest()
-        if curvature > -100 * LEAST_SHIFT:
+        # A slender body's buckling is all but lost beside its stiff modes, so the energy decides.
+        if curvature > (-100 * LEAST_SHIFT if self.land.quadratic else -EPSILON):
             return None
         if self.land.quadratic:
             self._check_bounded(point, mode, linear)

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..errors import DensityError
 from ..variational.action import Action
-from .inertia import block_diagonal
+from .inertia import Inertia, block_diagonal
 from .integrator import Front, Integrator
 
 
@@ -29,6 +29,7 @@ class Spectrum:
         signs: np.ndarray,
         colours: int,
         mass: np.ndarray,
+        inertia: Inertia,
     ) -> None:
         self.axes, self._stiffness = axes, action.hessian(q, by_block=True)
         self._transposed, self.world = axes.T, action.world
@@ -45,11 +46,36 @@ class Spectrum:
             )
         # Leapfrog's limit is 2/ω. Two colours on a line reach twice that, but not twice `local`'s.
         rate = max(fastest / (2 * margin), min(np.sqrt(local), fastest))
+        if drift := self._drift(action, inertia, q):
+            rate = max(rate, (np.hypot(fastest, drift) + drift) / (2 * min(margin, 1.0)))
         self.step = 1 / float(rate) if rate else np.inf
 
     def times(self, amounts: np.ndarray) -> np.ndarray:
         result = self._transposed @ (self._stiffness @ (self.axes @ amounts))
         return self.world.exchanged(result.reshape(len(self._stiffness.indptr) - 1, -1)).ravel()
+
+    def _drift(self, action: Action, inertia: Inertia, q: np.ndarray) -> float:
+        """The frequency of terms that are linear in the rates, as on a string that runs along.
+
+        It is twice the norm of the momentum's derivative by the state, by the power method.
+        """
+        if not any(term.formula.gyroscopic for term in inertia.terms):
+            return 0.0
+        world, fibre, rest = self.world, action.fibre, np.zeros((len(q), action.fibre.width))
+        units = np.ones(fibre.width)
+        for field in fibre:
+            units[field.tangent] = world.peak(q[:, field.stored]) or np.ptp(action.mesh._outline)
+        before, amounts, largest = inertia.at(q, rest, 0.0, True).momentum, self.ripple, 0.0
+        for _ in range(8):
+            if not (norm := np.sqrt(world.dot(amounts, amounts))):
+                break
+            way = (self.axes @ (amounts / norm)).reshape(rest.shape)
+            length = 1e-6 / world.peak(way / units)
+            change = inertia.at(fibre.retract(q, length * way), rest, 0.0, True).momentum - before
+            amounts = self._transposed @ change.ravel() / length
+            largest = max(largest, np.sqrt(world.dot(amounts, amounts)))
+        # Rounded, so that the noise of the differences does not reach the step.
+        return float(f"{2 * largest:.2e}")
 
     def _local(self, count: int, width: int, least: float) -> float:
         """The highest squared frequency at which a vertex swings when its neighbours move with it.
@@ -110,7 +136,7 @@ def try_step(
             if dt * dt * abs(world.dot(amounts, spectrum.times(amounts))) > 0.5 * square:
                 vertex = int(np.argmax(abs(amounts))) // fibre.dim
                 remedy = f"The step {dt:.4g} is too large: use dt={spectrum.step:.2g}, or dt=None."
-                raise integrator.error(0, vertex, "the scheme is unstable", remedy)
+                raise integrator.error(0, vertex, "the scheme is unstable", front, remedy)
             return
 
 
@@ -132,6 +158,8 @@ class Watch:
         if not (visible and world.total(rough) > kinetic):
             self._onset = np.inf
         elif kinetic > 1e3 * self._onset:
-            raise integrator.error(front.steps, int(np.argmax(rough)), "the scheme is unstable")
+            raise integrator.error(
+                front.steps, int(np.argmax(rough)), "the scheme is unstable", front
+            )
         else:
             self._onset = min(self._onset, kinetic)

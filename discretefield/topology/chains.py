@@ -57,6 +57,13 @@ class _OnCells:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
 
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, type(self))
+            and (other.complex, other.dim) == (self.complex, self.dim)
+            and np.array_equal(other.values, self.values)
+        )
+
     def __add__(self, other: Self) -> Self:
         return type(self)(self.complex, self.dim, self.values + self._matched(other, type(self)))
 

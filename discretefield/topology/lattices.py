@@ -221,7 +221,9 @@ class CFKComplex(Grid):
 
     def locate(self, point: ArrayLike) -> tuple[int, int]:
         """The one cell whose open convex hull holds a point, given to 12 decimals."""
-        whole, parts = np.divmod(self._point(point, whole=False).round(12), 1)
+        if (place := self._point(point, whole=False)).ndim > 1:
+            raise MeshError(f"locate takes one point, and got shape {place.shape}.")
+        whole, parts = np.divmod(place.round(12), 1)
         parts = parts.round(12)
         levels = np.unique(parts[parts > 0])[::-1]
         return self.cell(whole, *(np.flatnonzero(parts == level).tolist() for level in levels))

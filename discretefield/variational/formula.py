@@ -12,6 +12,7 @@ from casadi import SX
 
 from ..compiler import trace
 from ..compiler.calculus import Jet
+from ..compiler.derivatives import at_zero
 from ..compiler.traced import column, symbols
 from ..errors import DensityError
 from ..manifolds.euclidean import Euclidean
@@ -93,6 +94,15 @@ class Formula:
         """Whether the result is at most quadratic in the rates."""
         rates = ca.vertcat(SX(0, 1), *self._rates.values())
         return not self.dynamic or not ca.depends_on(ca.hessian(self._result, rates)[0], rates)
+
+    @cached_property
+    def gyroscopic(self) -> bool:
+        """Whether there is a momentum at rest, and it depends on the fields."""
+        rates = ca.vertcat(SX(0, 1), *self._rates.values())
+        fields = [part[name] for part in (self._values, self._gradients) for name in self._rates]
+        return self.dynamic and ca.depends_on(
+            at_zero(ca.gradient(self._result, rates), rates), ca.veccat(*fields)
+        )
 
     def _arguments(self, jet: PointJet) -> list[SX]:
         inputs = [column(jet.values[name]) for name in self._values]

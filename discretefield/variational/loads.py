@@ -21,6 +21,8 @@ from .formula import Formula
 from .parameters import Parameter
 from .term import Term
 
+_VARYING = " For one that varies, give a function, or the name of a per_vertex parameter."
+
 
 def load_term(
     bundle: Bundle,
@@ -50,7 +52,7 @@ def load_term(
         if force.shape != shape and not force.size == np.prod(shape) == 1:
             raise DensityError(
                 f"the load has shape {force.shape}, and {field.name!r} takes {shape}."
-                + definition(value, returning=True)
+                + (definition(value, returning=True) if callable(value) else _VARYING)
             )
         if dead:
             return -np.sum(force * given[field.name])

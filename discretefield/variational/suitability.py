@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..compiler.tape import record
 from ..compiler.traced import column, symbols
 from ..errors import DensityError
 from ..manifolds.sphere import Sphere
-from .fibre import Fibre
+from .fibre import Fibre, Field
 from .term import Table
 
 
@@ -30,15 +31,31 @@ class Suitability:
         """Say where a state has no unique interpolant, if anywhere."""
         return self._cells.group._mesh._world.first(self._own_fault(q)) if self._fields else None
 
-    def _own_fault(self, q: np.ndarray) -> str | None:
+    def strain(self, q: np.ndarray) -> str:
+        """A sentence on a cell whose values are over half way to that limit, or else nothing."""
+        for field, rows, corners in self._doubtful(q) if self._fields else ():
+            with np.errstate(all="ignore"):
+                apart = np.max([field.space.distance(corners[0], own) for own in corners], axis=0)
+            if apart[worst := np.argmax(apart)] > field.space.injectivity_radius / 2:
+                return (
+                    f"The values of {field.name!r} are {apart[worst]:.3g} apart on "
+                    f"{self._cells.place(rows[worst])}, so the mesh may be too coarse for this "
+                    "motion: refine it. "
+                )
+        return ""
+
+    def _doubtful(self, q: np.ndarray) -> Iterator[tuple[Field, np.ndarray, np.ndarray]]:
+        """By field, the cells that fail the compiled test, and the values at their corners."""
         table = self._cells.group._ascending
         near = np.empty((len(table), len(self._fields)))
         self._screen(self._cells.shares, [q], [], near)
         for field, passed in zip(self._fields, near.T, strict=True):
-            rows = np.flatnonzero(passed != 1)
-            if len(rows) == 0:
-                continue
-            corners = field.points(q[table[rows].T])
+            if len(rows := np.flatnonzero(passed != 1)):
+                yield field, rows, field.points(q[table[rows].T])
+
+    def _own_fault(self, q: np.ndarray) -> str | None:
+        table = self._cells.group._ascending
+        for field, rows, corners in self._doubtful(q):
             if len(bad := np.flatnonzero(~field.space._suited(corners))):
                 own = corners[:, bad[0]]
                 apart = max(field.space.distance(own, corner).max() for corner in own)

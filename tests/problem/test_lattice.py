@@ -181,3 +181,12 @@ def test_a_march_names_what_stops_it():
         tube.march({}, lambda x: x[1] < 2)
     with pytest.raises(df.MeshError, match="takes vertex 0 to 2"):
         lattice.flow((0, 2))
+
+
+def test_a_march_refuses_a_slide_that_it_cannot_keep():
+    problem = df.LatticeProblem(
+        df.cubic_complex(5), {"u": df.Euclidean(2)}, lambda u: np.sum((u[1] - u[0]) ** 2)
+    )
+    problem.slide("u", np.arange(6), along=[1, 1])
+    with pytest.raises(df.DiscreteFieldError, match="askew at vertex 0"):
+        problem.march({"u": 0}, known=[0, 1])

@@ -182,3 +182,32 @@ def test_other_failures_say_where_and_keep_the_frames():
         df.models.poisson(df.interval(3)).evolve(until=1.0)
     with pytest.raises(df.DiscreteFieldError, match=r"limit.*units"):
         df.models.wave(df.interval(3), speed=3e8).evolve(until=1e3)
+
+
+def test_energy_that_a_stiff_wall_makes_is_never_silent():
+    bar = df.models.wave(df.interval(20))
+    bar.params["k"] = 1e4
+    bar.add(lambda u, k: -k / 2 * np.maximum(u - 0.5, 0) ** 2, on="right")
+    with pytest.raises(df.ConvergenceError, match="energy has grown") as failure:
+        bar.evolve(velocity={"u": 1}, until=4, frames=9)
+    assert failure.value.trajectory.energy == pytest.approx(0.5)
+    run = bar.evolve(velocity={"u": 1}, until=4, frames=5, dt=1e-4)
+    assert run.energy == pytest.approx(0.5, rel=1e-2)
+    bar.params["k"] = 1e2
+    with pytest.warns(UserWarning, match="energy has grown"):
+        bar.evolve(velocity={"u": 1}, until=1, frames=2, dt=0.04)
+
+
+def test_the_automatic_step_follows_a_string_that_runs_along():
+    def string(u):
+        return ((df.dt(u) + 0.7 * df.grad(u)[0]) ** 2 - df.grad(u)[0] ** 2) / 2
+
+    def error(cells):
+        problem = df.Problem(df.interval(cells), {"u": df.Euclidean()}, string)
+        problem.periodic("left", "right")
+        phase = 2 * np.pi * problem.mesh.points[:, 0]
+        start = {"u": np.sin(phase)}, {"u": -3.4 * np.pi * np.cos(phase)}
+        run = problem.evolve(*start, 5.0, frames=2)
+        return abs(run["u"][-1] - np.sin(phase - 17 * np.pi)).max()
+
+    assert error(64) / error(128) == pytest.approx(4, rel=0.05)
