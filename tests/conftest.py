@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -8,6 +9,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Many tests start a process, and the packages may have been installed with no bytecode.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
+# Tracing makes millions of tuples, and no cycles.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "seeded",
