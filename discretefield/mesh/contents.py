@@ -62,7 +62,7 @@ class Contents:
     labels: np.ndarray | None = None  # the file's own numbers for the nodes
     ours: bool = False  # it has groups as we write them, so none are guessed
     soup: bool = False  # each cell has points of its own, in single precision
-    unended: bool = False  # it has no counts, and stops in the middle of a line
+    unended: bool = False  # it has no counts, and stops before its end
     partial: bool = (
         False  # it is one rank's part, where groups may be empty and nothing is reported
     )

@@ -17,7 +17,7 @@ from .groups import Group
 from .mesh import Mesh
 from .splitting import Pieces, split
 from .values import first_not_finite
-from .welding import coincident
+from .welding import coincident, nearest
 
 
 def build_mesh(contents: Contents, ambient_dim: int | None, merge: bool | float) -> Mesh:
@@ -74,7 +74,7 @@ class _Conversion:
             self.notes.append(f"{np.sum(~used)} points are no corner of a cell, and were dropped.")
             if contents.unended:
                 contents.warnings.append(
-                    "The file may be truncated: it stops in the middle of a line."
+                    "The file may be truncated: it ends abruptly, and some nodes have no cell."
                 )
         if not isinstance(merge, Real) or not 0 <= float(merge) < np.inf:
             raise MeshError(f"merge is {merge!r}. Give True, False or a distance.")
@@ -84,6 +84,7 @@ class _Conversion:
             lengths = np.linalg.norm(np.diff(self.points[np.vstack(sides)], axis=1), axis=2)
             precision = (2e-7 if contents.soup else 1e-9) * abs(self.points[used]).max()
             tolerance = min(precision, 1e-3 * float(np.quantile(lengths, 0.2)))
+        self._attach(used, tolerance)
         leader = coincident(self.points, used, tolerance)
         twins = np.flatnonzero(leader != np.arange(len(leader)))
         if len(twins) and (merge or contents.soup):
@@ -95,6 +96,16 @@ class _Conversion:
                 "so the mesh is cut there. To join them, pass merge=True, or --merge."
             )
         self._merged: bool = bool(len(twins) and (merge or contents.soup))
+
+    def _attach(self, used: np.ndarray, tolerance: float) -> None:
+        """Put faces that come with points of their own, as a boundary block does, on the mesh."""
+        loose = np.zeros_like(used)
+        for block, table in zip(self.contents.blocks, self.corners, strict=True):
+            if block.stands and 0 < KINDS[block.kind][0] < self.dim:
+                loose[table] = True
+        if (loose := loose & ~used & np.isfinite(self.points).all(axis=1)).any():
+            homes = nearest(self.points, loose, used, tolerance)
+            self.corners = [homes[table] for table in self.corners]
 
     def _split(self, i: int) -> Pieces:
         cells = self.corners[i]

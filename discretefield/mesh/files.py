@@ -49,7 +49,7 @@ def read_file(path: Path, kind: str | None) -> Contents:
     if kind in FORMATS:
         contents = importlib.import_module(f"{__package__}.formats.{kind}").read(data, path)
         ended = re.search(rb"(?i)[\r\n][ \t]*\Z|ENDDATA|\*END", data[-100:])
-        contents.unended = kind in ("abaqus", "nastran", "obj") and not ended
+        contents.unended |= kind in ("abaqus", "nastran", "obj") and not ended
         return contents
     from .formats import through_meshio
 

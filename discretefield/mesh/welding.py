@@ -27,3 +27,15 @@ def coincident(points: np.ndarray, used: np.ndarray, tolerance: float) -> np.nda
     labels = connected_components(graph, directed=False)[1][which.ravel()]
     leader[own] = own[np.unique(labels, return_index=True)[1]][labels]
     return leader
+
+
+def nearest(
+    points: np.ndarray, loose: np.ndarray, used: np.ndarray, tolerance: float
+) -> np.ndarray:
+    """For each `loose` point, the `used` one that it lies on; and for any other, itself."""
+    from scipy.spatial import KDTree
+
+    homes, own = np.arange(len(points)), np.flatnonzero(used)
+    gaps, found = KDTree(points[own]).query(points[loose], distance_upper_bound=tolerance + 1e-150)
+    homes[np.flatnonzero(loose)[gaps < np.inf]] = own[found[gaps < np.inf]]
+    return homes

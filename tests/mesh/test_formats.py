@@ -280,3 +280,62 @@ def test_matrices_keep_their_shape_and_data_makes_no_new_groups(suffix, tmp_path
     assert set(again.groups) == set(mesh.groups)
     assert np.array_equal(again.cell_data["K"], mesh.cell_data["K"])
     assert np.array_equal(again.point_data["frame"], mesh.point_data["frame"])
+
+
+def test_nastran_defaults_fill_only_blanks_and_a_whole_deck_must_end(tmp_path):
+    deck = "BEGIN BULK\nCORD2R,5,,10.,0.,0.,10.,0.,1.\n,11.,0.,0.\nGRDSET,,5\nGRID,1,0,10.,0.,0.\n"
+    deck += "GRID,2,,1.,0.,0.\nGRID,3,,0.,1.,0.\nGRID,4,,1.,1.,0.\nCTRIA3,1,7,1,2,3\n"
+    with pytest.warns(UserWarning, match="truncated"):
+        mesh = written(tmp_path, "cut.bdf", deck)
+    assert mesh.points.tolist() == [[10, 0], [11, 0], [10, 1]]
+    assert "truncated" not in str(written(tmp_path, "a.bdf", deck + "ENDDATA").notes)
+    with pytest.warns(UserWarning, match="no ENDDATA"):
+        written(tmp_path, "g.bdf", deck.replace("BEGIN BULK", "$ Created by Gmsh"))
+    with pytest.raises(df.MeshError, match="superelement"):
+        written(tmp_path, "b.bdf", deck + "BEGIN SUPER=1\n")
+
+
+def test_a_netgen_file_with_no_end_gets_a_warning(tmp_path):
+    cube = df.box(1)
+    meshio.write(tmp_path / "a.vol", meshio.Mesh(cube.points, [("tetra", cube.cells)]))
+    text = (tmp_path / "a.vol").read_text().split("endmesh")[0]
+    with pytest.warns(UserWarning, match="truncated"):
+        written(tmp_path, "cut.vol", text)
+
+
+def test_abaqus_free_faces_and_unions(tmp_path):
+    nodes = [f"{i + 1},{i // 4},{i // 2 % 2},{i % 2}" for i in range(12)]
+    text = "\n".join(["*Node", *nodes, "*Element,type=C3D8", "1,1,5,7,3,2,6,8,4"])
+    text += "\n2,5,9,11,7,6,10,12,8\n*Surface,name=free\n1,\n*Surface,name=low\n1,S1\n2,S1\n"
+    text += "*Surface,name=both,combine=union\nfree, low\n"
+    with pytest.warns(UserWarning, match="less.*left out"):
+        more = "*Surface,name=less,combine=difference\nfree,low\n"
+        mesh = written(tmp_path, "a.inp", text + more)
+    assert measures(mesh) == {"free": (2, 5), "low": (2, 2), "both": (2, 6)}
+    flat = "*Node\n1,0,0\n2,3,0\n3,0,4\n4,3,4\n"
+    flat += "*Element,type={}\n1,1,2,3\n2,2,4,3\n*Surface,name=a\n1\n"
+    for kind, expected in (("CPS3", (1, 7)), ("S3", (2, 6))):
+        assert measures(written(tmp_path, "b.inp", flat.format(kind)))["a"] == expected
+    with pytest.raises(df.MeshError, match=r"instance=J.* undefined"):
+        written(tmp_path, "c.inp", text + "*Nset,nset=n,instance=J\n1\n")
+
+
+def test_vtk_ghosts_go_and_boundary_blocks_stay():
+    grid = pyvista.ImageData(dimensions=(4, 2, 2)).cast_to_unstructured_grid()
+    skin = grid.extract_surface(algorithm="dataset_surface")
+    mesh = df.read_mesh(pyvista.MultiBlock({"body": grid, "skin": skin}))
+    assert measures(mesh) == {"body": (3, 3), "skin": (2, 14)}
+    grid.cell_data["vtkGhostType"] = np.array([0, 0, 1], dtype=np.uint8)
+    mesh = df.read_mesh(grid)
+    assert mesh.volumes.sum() == pytest.approx(2) and not mesh.cell_data
+
+
+def test_meshio_is_not_led_to_misplace_saved_cell_data(tmp_path):
+    square = df.rectangle(3)
+    centres = square.points[square.cells].mean(axis=1)[:, 0]
+    mesh = df.Mesh(square.points, square.cells, {"a": centres > 0.5, "b": centres <= 0.5})
+    mesh.cell_data["x"] = centres
+    mesh.save(tmp_path / "a.msh")
+    assert_allclose(df.read_mesh(tmp_path / "a.msh").cell_data["x"], centres)
+    with pytest.raises(meshio.ReadError):
+        meshio.gmsh.read(tmp_path / "a.msh")

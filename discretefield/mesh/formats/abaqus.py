@@ -10,22 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import MeshError
-from ..contents import KINDS, Contents, Numbering, by_value, integers
+from ..contents import Contents, Numbering, by_value, integers
+from .abaqus_faces import Faces
 from .scanning import Rows, beside, floats, load, plain, word
 
 _SOLIDS = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge"}
 _SOLIDS |= dict.fromkeys((8, 20, 27), "hexahedron")
 _FLAT = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
-# The corners of the faces S1, S2, ..., counted from 1.
-_FACES = {
-    "tetra": ("123", "142", "243", "341"),
-    "pyramid": ("1234", "152", "253", "354", "451"),
-    "wedge": ("123", "465", "1452", "2563", "3641"),
-    "hexahedron": ("1234", "5876", "1562", "2673", "3784", "4851"),
-    "triangle": ("12", "23", "31"),
-    "quad": ("12", "23", "34", "41"),
-    "line": ("1", "2"),
-}
 _UNREAD = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY")
 Options = dict[str, str]
 
@@ -56,7 +47,12 @@ def read(data: bytes, path: Path) -> Contents:
         keyword = "".join(keyword.upper().split())
         if "INPUT" in options and keyword in ("NODE", "ELEMENT"):
             body = _included(load(beside(path, options["INPUT"])), path, [])
-        model.take(keyword, options, body)
+        try:
+            model.take(keyword, options, body)
+        except KeyError as error:
+            raise MeshError(
+                f"The line {'*' + word(line)[:80]!r} needs {error}, which is missing or undefined."
+            ) from None
     return model.contents()
 
 
@@ -95,6 +91,8 @@ class _Model:
         self.shared: set[str] = set()  # the names that the assembly gives
         self.spelling: dict[str, str] = {}
         self.skipped: set[str] = set()
+        self.unread: list[str] = []  # surfaces
+        self.planar = False
 
     def named(self, name: str) -> str:
         self.spelling.setdefault(name.upper(), name)
@@ -158,6 +156,7 @@ class _Model:
         if kind is None:
             self.skipped.add(name)
             return
+        self.planar |= bool(re.search(r"CP[SE]|CG?AX|C2D", name))
         rows = Rows(body, f"*ELEMENT of type {name}")
         # A beam may name one more node, which orients its section.
         if kind == "line" or (rows.sizes > size).all():
@@ -215,7 +214,12 @@ class _Model:
 
     def _surface(self, options: Options, body: bytes) -> None:
         name, kind = self.named(options["NAME"]), options.get("TYPE", "ELEMENT").upper()
-        if kind not in ("ELEMENT", "NODE") or "COMBINE" in options:
+        combined = options.get("COMBINE", "").upper()
+        if kind not in ("ELEMENT", "NODE") or "CROP" in options or combined not in ("", "UNION"):
+            self.unread.append(options["NAME"])
+            return
+        if combined:
+            self._unite(name, body)
             return
         lines = np.array(re.findall(rb"(?m)^[ \t]*([^,\s][^,\n]*),?[ \t]*(\w*)", body)).reshape(
             -1, 2
@@ -226,6 +230,21 @@ class _Model:
                 part.extend(
                     ("NSET", name) if kind == "NODE" else ("SURFACE", name, word(face)), members
                 )
+
+    def _unite(self, name: str, body: bytes) -> None:
+        for entry in re.findall(r"[^,\s][^,\n]*", word(body).replace('"', "").upper()):
+            instance, _, inner = (wanted := entry.strip()).partition(".")
+            homes = [self.part, *(self.instances.values() if self.part is self.root else ())]
+            if instance in self.instances and inner:
+                homes, wanted = [self.instances[instance]], inner
+            found = [(part, key) for part in homes for key in part.sets if key[1] == wanted]
+            found = [own for own in found if own[1][0] == "SURFACE"] or [
+                own for own in found if own[1][0] == "NSET"
+            ]
+            if not found:
+                self.unread.append(entry.strip())
+            for part, key in found:
+                part.extend((key[0], name, *key[2:]), part.sets[key])
 
     def contents(self) -> Contents:
         result, placed = Contents(np.zeros((0, 3))), self.instances or self.parts
@@ -248,6 +267,8 @@ class _Model:
             if not result.blocks:
                 raise MeshError(f"There are no cells. {text}")
             result.warnings.append(text)
+        if self.unread:
+            result.warnings.append(f"The surfaces {self.unread} are not read, and are left out.")
         return result
 
     def _converted(self, part: _Part, instance: str) -> Contents:
@@ -257,6 +278,7 @@ class _Model:
         for kind, rows in part.elements:
             result.add(kind, nodes(rows[:, 1:], "Element", rows[:, 0]))
         elements = Numbering(self._labels("ELSET", part), "element")
+        faces = Faces(result, self.planar)
         starts = np.cumsum([0, *(len(rows) for _, rows in part.elements)])
         for (kind, key, *face), members in part.sets.items():
             # Sets that Abaqus makes for its own use start with an underscore.
@@ -274,21 +296,5 @@ class _Model:
                     result.mark_nodes(found, name)
                     continue
                 for block, own in by_value(np.searchsorted(starts, found, side="right") - 1):
-                    _mark(result, name, block, found[own] - starts[block], *face)
+                    faces.mark(name, block, found[own] - starts[block], *face)
         return result
-
-
-def _mark(
-    result: Contents, name: str, block: int, rows: np.ndarray, face: str | None = None
-) -> None:
-    kind, nodes, _ = result.blocks[block]
-    if face is None or face in ("SPOS", "SNEG") or (not face and KINDS[kind][0] < 3):
-        result.mark(block, name, rows=rows)
-    elif side := re.fullmatch(r"(?:S|E|END)(\d)", face):
-        corners = [int(corner) - 1 for corner in _FACES[kind][int(side[1]) - 1]]
-        own = ("vertex", "line", "triangle", "quad")[len(corners) - 1]
-        result.mark(result.add(own, nodes[rows][:, corners], False), name)
-    else:
-        result.warnings.append(
-            f"The surface {name!r} names no faces, and is left out. Use mesh.boundary."
-        )

@@ -24,6 +24,7 @@ def write(path: Path, mesh: Mesh, points: np.ndarray, numbers: Mapping[str, int]
     spare = count(max(numbers.values(), default=0) + 1)
     tags = {name: numbers.get(name) or next(spare) for name in mesh.groups}
     entities, blocks, counts, total = [b""] * 4, [], [0] * 4, 0
+    listed: list[np.ndarray] = []  # the cells, as the file orders them
     box = _reals([points.min(axis=0), points.max(axis=0)])
     for dim in reversed(range(mesh.dim + 1)):
         groups = {name: group for name, group in mesh.groups.items() if group.dim == dim and group}
@@ -41,6 +42,7 @@ def write(path: Path, mesh: Mesh, points: np.ndarray, numbers: Mapping[str, int]
         for _, rows in by_value(unique_rows(inside)[1]):
             own = [tags[name] for name, flag in zip(groups, inside[rows[0]], strict=False) if flag]
             counts[dim] += 1
+            listed += [rows] * (dim == mesh.dim)
             entities[dim] += _ints(counts[dim]) + (box if dim else _reals(points[table[rows[0]]]))
             entities[dim] += _sizes(len(own)) + _ints(*own) + _sizes(0) * (dim > 0)
             elements = np.column_stack([total + rows, table[rows]]) + 1
@@ -62,6 +64,8 @@ def write(path: Path, mesh: Mesh, points: np.ndarray, numbers: Mapping[str, int]
             flat = np.reshape(values, (len(values), -1))
             records = np.zeros(len(flat), [("tag", "<i4"), ("values", "<f8", flat.shape[1:])])
             records["tag"], records["values"] = np.arange(len(flat)) + 1, flat
+            # meshio would misplace values that are in the order of their tags. These it refuses.
+            records = records[np.concatenate(listed)] if section == "ElementData" else records
             header = f'1\n"{name}"\n1\n0\n3\n0\n{flat.shape[1]}\n{len(flat)}\n'
             sections.append((section, header.encode() + records.tobytes()))
     with path.open("wb") as file:

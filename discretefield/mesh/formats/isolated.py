@@ -63,8 +63,10 @@ def vtk_arrays(data: Any) -> Arrays:
             append.AddInputData(piece)
             append.Update()
             piece = append.GetOutput()
-        cells, types = piece.GetCells(), getattr(piece, "cell_types", None)
-        if types is None or callable(types):
+        cells = piece.GetCells()
+        try:
+            types = piece.GetCellTypes()
+        except TypeError:  # before VTK 9.6, which takes an argument there
             types = piece.GetCellTypesArray()
         parts = {"points": piece.GetPoints().GetData(), "types": types}
         parts |= {"starts": cells.GetOffsetsArray(), "nodes": cells.GetConnectivityArray()}
@@ -77,9 +79,7 @@ def vtk_arrays(data: Any) -> Arrays:
             }
         arrays[f"{i}/name"] = np.array(name)
         for key, array in parts.items():
-            arrays[f"{i}/{key}"] = np.array(
-                array if isinstance(array, np.ndarray) else vtk_to_numpy(array)
-            )
+            arrays[f"{i}/{key}"] = np.array(vtk_to_numpy(array))
     return arrays
 
 

@@ -25,12 +25,17 @@ _FILLING = rb"C(?:TRI|TRAX|QUAD|QDMEM|PLST|TETR|PYR|PENT|WEDGE|I?HEX).*"
 
 def read(data: bytes, path: Path) -> Contents:
     text = _included(data, path, [])
-    text = re.split(rb"(?im)^[ \t]*BEGIN[ \t]+BULK.*", text)[-1]
-    text = re.split(rb"(?im)^[ \t]*ENDDATA", text)[0].upper()
+    *control, text = re.split(rb"(?im)^[ \t]*BEGIN[ \t]+BULK.*", text)
+    text, *ended = re.split(rb"(?m)^[ \t]*ENDDATA", text.upper())
     if copied := re.search(rb"(?m)^[ \t]*=[=\d(), \t].*", text):
         raise MeshError(
             f"The line {word(copied[0][:60])!r} replicates a card, which is not read. Export the "
             "deck with every card written out."
+        )
+    if part := re.search(rb"(?m)^[ \t]*BEGIN[ \t]+SUPER.*", text):
+        raise MeshError(
+            f"The line {word(part[0][:60])!r} starts a superelement, which is not read. Export "
+            "the model as one part."
         )
     deck = _Deck(text)
     for name in sorted(deck.names - {*b" ".join(_CARDS.values()).split()}):
@@ -39,6 +44,10 @@ def read(data: bytes, path: Path) -> Contents:
     grids = deck.table(b"GRID", 5)
     nodes, systems = Numbering(grids[:, 0]), _Systems(deck, grids)
     result = Contents(systems.placed(grids), labels=nodes.labels)
+    # Typed decks, and those meant to be included, often have no end. Gmsh always writes one.
+    result.unended = bool(control and not ended)
+    if not ended and data.startswith(b"$ Created by Gmsh"):
+        result.warnings.append("The file is truncated, and cells may be lost: it has no ENDDATA.")
     for kind, names in _CARDS.items():
         for name in filter(deck.names.__contains__, names.split()):
             size, more = KINDS[kind][1], bool(re.fullmatch(_QUADRATIC, name))
@@ -90,12 +99,14 @@ class _Deck:
         self.names = set(np.unique(self._names).tolist())
         self._starts = np.append((np.cumsum(widths) - widths)[new], widths.sum())
 
-    def table(self, name: bytes, width: int) -> np.ndarray:
-        """The first fields of each card of a name. A blank is 0."""
+    def table(self, name: bytes, width: int, blank: bytes = b"0") -> np.ndarray:
+        """The first fields of each card of a name."""
         cards = np.flatnonzero(self._names == name)
         places = self._starts[cards, None] + np.arange(width)
         fields = self._fields[np.where(places < self._starts[cards + 1, None], places, -1)]
-        text = b"\n".join(np.where(fields == b"", b"0", fields).ravel().tolist()).replace(b" ", b"")
+        text = b"\n".join(np.where(fields == b"", blank, fields).ravel().tolist()).replace(
+            b" ", b""
+        )
         return floats(re.sub(rb"(?<=[\d.])(?=[-+])", b"e", text), f"a {word(name)} card").reshape(
             places.shape
         )
@@ -106,8 +117,8 @@ class _Systems:
 
     def __init__(self, deck: _Deck, grids: np.ndarray) -> None:
         self._grids, self._cards = grids, dict[int, tuple[str, np.ndarray]]()
-        defaults = deck.table(b"GRDSET", 2)
-        grids[grids[:, 1] == 0, 1] = defaults[0, 1] if len(defaults) else 0
+        if len(defaults := deck.table(b"GRDSET", 2)):
+            grids[deck.table(b"GRID", 2, b"-1")[:, 1] == -1, 1] = defaults[0, 1]
         for kind in "RCS":
             rows = [*deck.table(f"CORD2{kind}".encode(), 11)]
             rows += [*deck.table(f"CORD1{kind}".encode(), 8).reshape(-1, 4)]

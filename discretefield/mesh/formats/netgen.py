@@ -18,7 +18,7 @@ _NAMES = ("materials", "bcnames", "cd2names", "cd3names")
 
 
 def read(data: bytes, path: Path) -> Contents:
-    text = re.split(rb"(?im)^[ \t]*endmesh", plain(data, rb"(?m)^[ \t]*#"))[0]
+    text, *ended = re.split(rb"(?im)^[ \t]*endmesh", plain(data, rb"(?m)^[ \t]*#"))
     parts = re.split(rb"(?m)^[ \t]*([A-Za-z]\w*)[ \t]*$", text)
     sections = {
         word(name).lower(): body for name, body in zip(parts[1::2], parts[2::2], strict=True)
@@ -40,6 +40,8 @@ def read(data: bytes, path: Path) -> Contents:
 
     rows, lines = table("points")
     result = Contents(rows.table(lines, 3), labels=lines)
+    if not ended:
+        result.warnings.append("The file may be truncated, and names lost: it has no endmesh.")
     for name in sections:
         if name.startswith(("surfaceelements", "volumeelements")):
             (rows, lines), solid = table(name), name.startswith("volume")

@@ -22,6 +22,8 @@ _CODES = {
 CELL_KINDS = {code: kind for kind, codes in _CODES.items() for code in codes}
 # Poly-vertices, poly-lines and strips, by the size of their pieces; and the orders of pixels.
 _RUNS, _ORDERS = {2: 1, 4: 2, 6: 3}, {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}
+# The flags of cells that another piece has, that finer cells replace, or that are blanked.
+_GHOSTS, _ABSENT = "vtkGhostType", 1 | 8 | 32
 
 
 def read(data: bytes, path: Path) -> Contents:
@@ -54,12 +56,16 @@ def from_arrays(arrays: Arrays) -> Contents:
 
 def _piece(arrays: Arrays) -> Contents:
     result = Contents(arrays["points"].astype(float))
+    types = arrays["types"]
+    if (flags := arrays.pop(f"cell/{_GHOSTS}", None)) is not None:
+        types = np.where(flags.astype(int) & _ABSENT, 0, types)
+    arrays.pop(f"point/{_GHOSTS}", None)
     result.point_data = {key[6:]: v for key, v in arrays.items() if key.startswith("point/")}
     starts, flat = arrays["starts"].astype(np.int64), arrays["nodes"]
     sizes = np.diff(starts)
-    if len(sizes) != len(arrays["types"]) or sizes.min() < 0 or starts[-1] > len(flat):
+    if len(sizes) != len(types) or sizes.min() < 0 or starts[-1] > len(flat):
         raise MeshError("The cells and their types do not match: the file is truncated or damaged.")
-    for key, rows in by_value(arrays["types"] + 256 * sizes):
+    for key, rows in by_value(types + 256 * sizes):
         size, code = divmod(key, 256)
         if code == 0:
             continue
