@@ -52,6 +52,11 @@ def test_evolve_and_resume(tmp_path, capsys):
     assert lines.count("translation of u 6 6") == 2 and (tmp_path / "u.h5").exists()
 
 
+def test_a_planar_body_spins_only_in_its_plane(capsys):
+    solid = ["evolve", PLATE, "--model", "linear_elasticity", "--until", "1"]
+    assert main([*solid, "--spin", "1,0,0"]) and "out of its plane" in capsys.readouterr().err
+
+
 def test_a_unit_vector_model_reports_its_torques(capsys):
     options = ["--model", "frank_oseen", "--fix", "hot=normal", "--fix", "cold=0,1,0"]
     assert main(["solve", PLATE, *options]) == 0

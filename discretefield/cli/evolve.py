@@ -109,6 +109,10 @@ def _velocity(problem: Problem, options: argparse.Namespace) -> dict[str, np.nda
         if warp is None:
             raise DiscreteFieldError("--spin needs a solid or a rod. Use --velocity.")
         spin = _numbers("--spin", options.spin, 3)
+        if shape[0] < 3 and spin[: 2 if shape[0] == 2 else 3].any():
+            raise DiscreteFieldError(
+                f"--spin {options.spin} would turn the body out of its plane. Give 0,0,Z."
+            )
         velocity[field] += np.cross(spin, in_space(points - world.total(points) / world.count))[
             :, : shape[0]
         ]

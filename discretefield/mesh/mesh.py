@@ -206,6 +206,11 @@ class Mesh:
         """Points that reach as far as the whole mesh does, the same on every rank."""
         return self.points
 
+    def _total(self, values: np.ndarray) -> float:
+        """The sum of a value on each cell, over all ranks."""
+        owned = self._world.mine(np.ones(len(self.points)))[self._ascending[:, 0]]
+        return float(self._world.sum(np.sum(values * owned)))
+
     def _write_pieces(self, *arguments: Any) -> None:
         raise DiscreteFieldError("A .pvtu file is for a distributed mesh. Use .vtu.")
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import DiscreteFieldError, MeshError, numbers
+from .share import as_on_the_whole
 
 
 def sample(function: Callable[..., Any], points: np.ndarray, what: str) -> np.ndarray:
@@ -16,6 +17,10 @@ def sample(function: Callable[..., Any], points: np.ndarray, what: str) -> np.nd
 
     Components may mix constants with arrays, as in ``[0, x[0]]``.
     """
+    return as_on_the_whole(lambda own: _sample(function, own, what), points, what)
+
+
+def _sample(function: Callable[..., Any], points: np.ndarray, what: str) -> np.ndarray:
     # With as many points as components, a constant vector could pass for one value a point.
     count = len(points)
     if count <= 64:
@@ -70,6 +75,10 @@ def passing(where: Callable[..., Any] | None, points: np.ndarray) -> np.ndarray:
     """The mask of the points that pass a predicate."""
     if where is None:
         return np.ones(len(points), dtype=bool)
+    return as_on_the_whole(lambda own: _passing(where, own), points, "the selection")
+
+
+def _passing(where: Callable[..., Any], points: np.ndarray) -> np.ndarray:
     try:
         mask = np.asarray(where(points.T.copy()))
         if mask.dtype != bool:

@@ -98,6 +98,9 @@ class World:
         """The first process's complaint, if any has one."""
         return text
 
+    def require_same(self, what: str, value: Any) -> None:
+        """Refuse plain data that differs between processes."""
+
     def solver(self, *arguments: Any) -> Any:
         """What takes the place of the linear solvers, if anything."""
         return None

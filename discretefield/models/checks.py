@@ -14,13 +14,16 @@ from ..variational.parameters import parameter
 
 def require_between(problem: Problem, low: float, high: float, *names: str) -> None:
     """Refuse parameters with a value outside an open interval."""
-    parameters = problem._params._frozen()
-    for name in names:
-        values = parameters[name].values
-        if (wrong := values[(values <= low) | (values >= high)]).size:
-            raise DensityError(
-                f"{name} is {wrong[0]:g}, and must lie strictly between {low} and {high}."
-            )
+    with problem.mesh._world.together():
+        parameters = problem._params._frozen()
+        for name in sorted(names):
+            values, over = parameters[name].values, parameters[name].over
+            if len(wrong := np.argwhere((values <= low) | (values >= high))):
+                place = f" at {over} {wrong[0, 0]}" if over in ("cell", "vertex") else ""
+                raise DensityError(
+                    f"{name} is {values[*wrong[0]]:g}{place}, and must lie strictly between {low} "
+                    f"and {high}."
+                )
 
 
 def require_elastic(problem: Problem) -> None:
@@ -29,7 +32,9 @@ def require_elastic(problem: Problem) -> None:
 
 
 def require_vector(name: str, value: Any, mesh: Mesh, size: int) -> None:
-    if (shape := parameter(name, value, mesh).shape) != (size,):
+    with mesh._world.together():
+        shape = parameter(name, value, mesh).shape
+    if shape != (size,):
         example = [0] * (size - 1) + [-9.81]
         raise DensityError(
             f"{name} needs {size} components, as in {example}, and has shape {shape}."

@@ -61,7 +61,10 @@ def topological_charge(mesh: Mesh, values: Any) -> float:
         raise DiscreteFieldError("A topological charge needs an orientable mesh of triangles.")
     if isinstance(values, Mapping) and len(values) == 1:
         (values,) = values.values()
-    vectors = at_vertices(values, mesh.points, [(3,)], "the field")
-    if not (lengths := np.linalg.norm(vectors, axis=1, keepdims=True)).all():
-        raise DiscreteFieldError(f"The field is the zero vector at vertex {np.argmin(lengths)}.")
-    return float(solid_angles(*(vectors / lengths)[mesh.cells.T]).sum() / (4 * np.pi))
+    with mesh._world.together():
+        vectors = at_vertices(values, mesh.points, [(3,)], "the field")
+        if not (lengths := np.linalg.norm(vectors, axis=1, keepdims=True)).all():
+            raise DiscreteFieldError(
+                f"The field is the zero vector at vertex {np.argmin(lengths)}."
+            )
+    return mesh._total(solid_angles(*(vectors / lengths)[mesh.cells.T])) / (4 * np.pi)

@@ -84,14 +84,16 @@ def rod(
     papers = {"rho": rho, "J": J, "C1": C1, "C2": C2, "e": e}
     is_round = up is None and all(value is None for value in papers.values())
     if is_round:
-        params = _given(round_section, young=1.0, density=1.0, radius=mesh.volumes.sum() / 100)
+        length = mesh._total(mesh.volumes)
+        params = _given(round_section, young=1.0, density=1.0, radius=length / 100)
     elif C1 is None or C2 is None or any(value is not None for value in round_section.values()):
         raise DensityError(
             "Give either young, shear, density and radius, or else C1 and C2 with rho, J and e."
         )
     else:
         params = _given(papers, rho=1.0, J=1.0, e=[0.0, 0.0, 1.0])
-        directions, axes = section_axes(mesh, section_values(mesh, params), up)
+        with mesh._world.together():
+            directions, axes = section_axes(mesh, section_values(mesh, params), up)
         params |= {"direction": per_cell(directions), "section": per_cell(axes)}
     fields = {"r": Euclidean(3), "R": SO3(interpolation=interpolation)}
     lagrangian = round_rod if is_round else general_rod

@@ -11,6 +11,7 @@ from ..errors import DensityError
 from ..mesh.geometry import last_directions
 from ..mesh.groups import select
 from ..mesh.mesh import Mesh
+from ..mesh.world import World
 from ..mesh.write import in_space
 from ..variational.parameters import parameter
 
@@ -39,11 +40,11 @@ def section_axes(mesh: Mesh, e: np.ndarray, up: Any) -> tuple[np.ndarray, np.nda
     ahead = np.sum(along * e, axis=1)
     ahead = np.where(abs(ahead) > 1e-9, ahead, along @ [1, np.e, np.pi])
     along = along * np.where(ahead < 0, -1, 1)[:, None]
-    across = _usual_up(along) if up is None else _by_cell(mesh, "up", up)
+    across = _usual_up(along, mesh._world) if up is None else _by_cell(mesh, "up", up)
     sines = np.linalg.norm(np.cross(along, across), axis=1)
     if sines.min() < 1e-6:
         raise DensityError(f"up lies along the rod at cell {np.argmin(sines)}. Choose another.")
-    turn = _frames(along, across) @ _frames(e, _least_along(e)).mT
+    turn = _frames(along, across) @ _frames(e, _least_along(e, mesh._world)).mT
     return along[:, : mesh.points.shape[1]], turn
 
 
@@ -59,18 +60,18 @@ def _by_cell(mesh: Mesh, name: str, value: Any) -> np.ndarray:
     )
 
 
-def _usual_up(directions: np.ndarray) -> np.ndarray:
+def _usual_up(directions: np.ndarray, world: World) -> np.ndarray:
     """The normal of a rod that bends within one plane, so that its sections turn with it."""
-    sizes, axes = np.linalg.eigh(directions.T @ directions)
+    sizes, axes = np.linalg.eigh(world.sum(directions.T @ directions))
     if sizes[0] > 1e-12 * sizes[2] or sizes[1] <= 1e-12 * sizes[2]:
-        return _least_along(directions)
+        return _least_along(directions, world)
     normal = axes[:, 0] * np.sign(axes[np.argmax(abs(axes[:, 0])), 0])
     return np.broadcast_to(normal, directions.shape)
 
 
-def _least_along(directions: np.ndarray) -> np.ndarray:
+def _least_along(directions: np.ndarray, world: World) -> np.ndarray:
     """The coordinate axis that is furthest from all directions; where it is not, the next."""
-    order = np.argsort(abs(directions).max(axis=0).round(9), kind="stable")
+    order = np.argsort(world.max(abs(directions).max(axis=0)).round(9), kind="stable")
     return np.eye(3)[np.where(abs(directions[:, order[0]]) < 0.99, order[0], order[1])]
 
 

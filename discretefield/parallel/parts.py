@@ -11,6 +11,7 @@ from ..errors import MeshError
 from ..mesh.atomic import PathLike
 from ..mesh.groups import Group, make_group
 from ..mesh.mesh import Mesh, Predicate
+from ..mesh.share import Share
 from ..mesh.world import collective
 from ..topology.colouring import neighbours
 from ..topology.simplicial import holders
@@ -45,6 +46,7 @@ class Part(Mesh):
             [*extremes, np.arange(0, len(self.points), len(self.points) // 50 + 1)]
         )
         vars(self)["_outline"] = world.stacked(self.points[some])
+        world.share = Share(self.points, self._outline) if world.size > 1 else None
 
     def distribute(self, comm: Any) -> Mesh:
         raise MeshError("This mesh is distributed already.")

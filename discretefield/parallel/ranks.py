@@ -16,6 +16,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .. import errors
+from ..mesh.share import SHARE, Share
 from ..mesh.world import World
 
 
@@ -33,6 +34,7 @@ class Ranks(World):
         self.root, self.petsc_options = self.rank == 0, dict[str, Any]()
         self._numbers = self.cell_numbers = np.zeros(0, dtype=np.int64)
         self.iterations: deque[int] = deque(maxlen=1000)  # of the latest linear solves
+        self.share: Share | None = None
         self._share_cores()
         if self.size > 1 and sys.excepthook is sys.__excepthook__:
             sys.excepthook = _last_words
@@ -79,12 +81,15 @@ class Ranks(World):
 
     @contextmanager
     def together(self) -> Iterator[None]:
+        token = SHARE.set(self.share)
         try:
             yield
         except (Exception, KeyboardInterrupt) as error:
             if not getattr(error, "_shared", False):
                 self.roll_call(error=error)
             raise
+        finally:
+            SHARE.reset(token)
         self.roll_call()
 
     def placed(self, text: str) -> str:
@@ -104,6 +109,15 @@ class Ranks(World):
 
     def first(self, text: str | None) -> str | None:
         return next(filter(None, self.texts(text and self.placed(text))), None)
+
+    def require_same(self, what: str, value: Any) -> None:
+        own = self.texts(value)
+        if others := [rank for rank, other in enumerate(own) if str(other) != str(own[0])]:
+            raise errors.DiscreteFieldError(
+                f"{what} is {own[0]!s:.60} on rank 0, and {own[others[0]]!s:.60} on rank "
+                f"{others[0]}. A distributed mesh's arrays are local: compute it before calling "
+                "distribute."
+            )
 
     def each(self, array: Any) -> list[np.ndarray]:
         array = np.ascontiguousarray(array)

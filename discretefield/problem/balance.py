@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import DiscreteFieldError, choices, html_table
 from ..mesh.atomic import PathLike, replacing
+from ..mesh.world import World
 from ..variational.currents import Currents, Domains, Generator, cell_forms, currents, make_domains
 from .snapshot import Snapshot
 from .terminal import table
@@ -112,14 +113,8 @@ class Balance(Mapping[Any, Row]):
 
         A name that a spreadsheet would run as a formula gets an apostrophe before it.
         """
-        if not self._now.mesh._world.root:
-            return
-        with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file)
-            writer.writerow(["domain", *self._columns])
-            for name, row in self.items():
-                active = isinstance(name, str) and name.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-                writer.writerow([f"'{name}" if active else name, *astuple(row)])
+        rows = [[name, *astuple(row)] for name, row in self.items()]
+        _write_csv(path, self._now.mesh._world, ["domain", *self._columns], rows)
 
     def plot(
         self, *, title: str | None = None, screenshot: PathLike | None = None, plotter: Any = None
@@ -184,12 +179,31 @@ class Balances(dict[str, Balance]):
     def __missing__(self, name: str) -> Balance:
         raise _UnknownName(f"There is no symmetry {name!r}. {choices(name, self, 'symmetries')}")
 
+    def to_csv(self, path: PathLike) -> None:
+        """Write all tables as one, with the symmetry's name in the first column."""
+        if not self:
+            raise DiscreteFieldError(repr(self))
+        first = next(iter(self.values()))
+        rows = [[n, name, *astuple(row)] for n, own in self.items() for name, row in own.items()]
+        _write_csv(path, first._now.mesh._world, ["symmetry", "domain", *first._columns], rows)
+
     def _repr_html_(self) -> str:
         return "".join(html_table([name], []) + own._repr_html_() for name, own in self.items())
 
     def __repr__(self) -> str:
         tables = [f"balance of {name}\n{balance}" for name, balance in self.items()]
         return "\n\n".join(tables) or "The main density has no symmetry, and so no balance."
+
+
+def _write_csv(path: PathLike, world: World, header: list[str], rows: list[list[Any]]) -> None:
+    def inert(entry: Any) -> Any:
+        active = isinstance(entry, str) and entry.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+        return f"'{entry}" if active else entry
+
+    with world.together():
+        if world.root:
+            with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+                csv.writer(file).writerows([header, *(map(inert, row) for row in rows)])
 
 
 class Works:

@@ -77,6 +77,10 @@ class Evolution:
         _check_problem(now)
         self.now, self.times, self.keep, self.done = now, times, keep, 0
         self.damping = _rates(now, damping)
+        settings = {"until": float(times[-1]), "frames": len(times), "keep": bool(keep)}
+        settings |= {"dt": 0.0 if dt is None else _positive("dt", dt)}
+        for name, value in (*settings.items(), ("damping", self.damping.tolist())):
+            now.mesh._world.require_same(name, value)
         self._check_step: Spectrum | None = None
         self._check_size()
         admissible, points, resumed = now.admissible, now.mesh.points, colours is not None
@@ -204,6 +208,7 @@ class Evolution:
         reached = max(last, self.front.steps * self.dt)
         if _positive("until", until) < reached:
             raise DiscreteFieldError(f"until is {until}, and the run is at {reached:.6g} already.")
+        self.now.mesh._world.require_same("until", float(until))
         spacing = self.times[1]
         more = np.linspace(last, until, max(round((until - last) / spacing), until > last) + 1)[1:]
         even = np.linspace(0, until, self.done + len(more))

@@ -81,6 +81,12 @@ class _Vertex:
         floor = EPSILON * self._extents(new) * v["mass"] * (1 / self.rise) + v["noise"] * self.rise
         return {"moved": moved, "new": new, "floor": floor}
 
+    def _rounding(self, jacobian: Any) -> Any:
+        """By field, the residual that rounding the new state can cause."""
+        extents = self._extents(self.v["new"]).repeat([field.width for field in self.fibre])
+        noise = EPSILON * abs(jacobian) @ extents
+        return traced([np.sum(noise[field.tangent]) for field in self.fibre])
+
     def _extents(self, new: Any) -> Any:
         sizes = abs(self.v["old"]) + abs(new)
         return traced([np.sum(sizes[field.stored]) + 6 * field.curved for field in self.fibre])
@@ -104,7 +110,10 @@ class _Vertex:
         masses = self.v["mass"].repeat([field.width for field in self.fibre])
         # Directions that cannot move get a mass, so that there is an inverse.
         idle = (unit - self.leaving).T @ (masses[:, None] * (unit - self.arriving))
-        return {"inverse": _inverse(self.leaving.T @ jacobian @ self.arriving - idle), "stale": 0.0}
+        inverse = _inverse(self.leaving.T @ jacobian @ self.arriving - idle)
+        # A guess of zero, at a start from rest, said nothing of the state's size.
+        floor = self._rounding(self.v["jacobian"].reshape(width, width) * unit)
+        return {"inverse": inverse, "stale": 0.0, "floor": np.maximum(floor, self.v["floor"])}
 
     def update(self) -> dict[str, Any]:
         inverse = self.v["inverse"].reshape(self.fibre.width, -1)
@@ -175,9 +184,6 @@ class _LatticeVertex(_Vertex):
     def invert(self) -> dict[str, Any]:
         v, width = self.v, self.fibre.width
         jacobian = self.leaving.T @ v["jacobian"].reshape(width, width) @ self.arriving
-        extents = self._extents(v["new"]).repeat([field.width for field in self.fibre])
-        noise = EPSILON * abs(jacobian) @ extents
-        floor = [np.sum(noise[field.tangent]) for field in self.fibre]
         # Each row that is no equation is paired with a column that is no unknown.
         rows, columns = 1 - v["has"], 1 - v["gets"]
         idle = np.outer(rows, columns) * (np.cumsum(rows)[:, None] == np.cumsum(columns))
@@ -188,7 +194,7 @@ class _LatticeVertex(_Vertex):
             sizes[field.tangent] = np.sum(sizes[field.tangent])
         scales = 1 / select(rows, 1.0, sizes)
         inverse = _pivoted_inverse(jacobian * scales[:, None] + idle) * scales
-        return {"inverse": inverse, "floor": floor}
+        return {"inverse": inverse, "floor": self._rounding(jacobian)}
 
     def _projectors(self) -> list[Any]:
         ends = (("old", "has"), ("new", "gets"))

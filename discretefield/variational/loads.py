@@ -35,8 +35,10 @@ def load_term(
     """A dead load has a potential. A moment has none, nor has a load that depends on the fields."""
     fibre, turning = bundle.fibre, isinstance(field.manifold, SO3)
     known = [*fibre.fields, *parameters, *RESERVED]
+    optional: list[str] = []
     if callable(value):
         function, names = value, arguments(value, known, what)
+        optional = [name for name in inspect.signature(value).parameters if name not in known]
     elif isinstance(value, str):
         function, names = (lambda **given: given[value]), [value]
     else:
@@ -46,7 +48,7 @@ def load_term(
 
     def load(**given: Any) -> Any:
         force, shape = (
-            traced(function(**{n: given[n] for n in names})),
+            traced(function(**{n: given[n] for n in (*names, *optional) if n in given})),
             field.manifold.tangent_shape,
         )
         if force.shape != shape and not force.size == np.prod(shape) == 1:
@@ -61,7 +63,7 @@ def load_term(
         return covector
 
     def trace(parameters: Mapping[str, Parameter]) -> Formula:
-        return Formula(taking(load, [*names, field.name]), what, fibre, parameters, group)
+        return Formula(taking(load, [*names, field.name], optional), what, fibre, parameters, group)
 
     return Term(trace, fibre, bundle.table(group), "sym", "integral" if dead else "force", True)
 

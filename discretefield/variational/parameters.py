@@ -147,8 +147,12 @@ class Parameters(MutableMapping[str, Any]):
         check_name(name, "parameter")
         if name in self._fibre.fields:
             raise DensityError(f"{name!r} is a field already. Give the parameter another name.")
-        with self._mesh._world.together():
-            parameter(name, value, self._mesh)
+        with (world := self._mesh._world).together():
+            checked = parameter(name, value, self._mesh)
+            local = checked.over in ("cell", "vertex")
+            world.require_same(
+                f"The parameter {name!r}", "varying" if local else checked.values.squeeze().tolist()
+            )
         self._values[name] = value
 
     def __delitem__(self, name: str) -> None:

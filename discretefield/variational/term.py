@@ -70,7 +70,7 @@ FORMS = {"static": CellExpression, "tent": Tent, "damped": DampedTent, "flat": F
 
 @dataclass(eq=False)
 class Term:
-    """A function on a table, traced again only if a parameter changes its shape.
+    """A function on a table, traced again only if a parameter is new or changes its shape.
 
     A `potential` term is an energy whatever the others are. For `kind`, see `CellExpression`.
     """
@@ -85,9 +85,13 @@ class Term:
     _kernels: dict[tuple[Any, ...], Kernels] = field(default_factory=dict, init=False)
 
     def formula(self, parameters: Mapping[str, Parameter]) -> Formula:
-        if self._formula is None or any(
-            name not in parameters or parameters[name].shape != self._formula.shapes[name]
-            for name in self._parameter_names(self._formula)
+        if (
+            self._formula is None
+            or self._formula.defaults & parameters.keys()
+            or any(
+                name not in parameters or parameters[name].shape != self._formula.shapes[name]
+                for name in self._parameter_names(self._formula)
+            )
         ):
             self._formula = self.trace(parameters)
         return self._formula

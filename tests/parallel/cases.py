@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import discretefield as df
 
@@ -117,7 +118,34 @@ def errors(share, folder):
     return None, {"errors": len(places)}
 
 
-CASES = [solid, twisted, free, sphere, wave, resumed, rod, tiny, sliced, errors]
+def extents(share, folder):
+    """What depends on the whole mesh means the same, or is refused on every rank."""
+    mesh = share(df.rectangle((12, 2), size=(6, 1)))
+    problem = df.models.poisson(mesh, source=lambda x: x[0] / x[0].max())
+    problem.fix("u", 0.0, on=mesh.boundary(lambda x: x[0] == x[0].min()))
+    figures = {"action": problem.solve().action}
+    ball = share(df.icosphere(1))
+    figures["charge"] = df.models.topological_charge(ball, ball.points)
+    figures["radius"] = df.models.rod(share(df.interval(30))).params["radius"]
+    if share.comm and share.comm.size > 1:
+        rank = share.comm.rank
+        ratios = df.per_cell(np.full(len(mesh.cells), 0.3 + 0.3 * rank))
+        for words, mistake in {
+            "combines points": lambda: mesh.region(lambda x: x[0] > x[0].mean()),
+            "combines": lambda: problem.fix("u", lambda x: x[0] / x[0].max(), on="top"),
+            "2.0 on rank 1": lambda: df.models.poisson(mesh, conductivity=1.0 + rank),
+            "dt is 0.01": lambda: df.models.wave(mesh).evolve(until=1, dt=0.01 * (1 + rank)),
+            "global cell": lambda: df.models.linear_elasticity(mesh, poisson=ratios),
+            "nowhere": lambda: problem.solve().balance().to_csv(folder / "nowhere" / "a.csv"),
+        }.items():
+            with pytest.raises(df.DiscreteFieldError, match=words):
+                mistake()
+        noise = np.random.default_rng(rank)
+        assert np.isfinite(problem.action({"u": lambda x: noise.random(x.shape[1])}))
+    return None, figures
+
+
+CASES = [solid, twisted, free, sphere, wave, resumed, rod, tiny, sliced, errors, extents]
 
 
 def main(folder, name, serial=False):

@@ -15,7 +15,8 @@ import discretefield as df
 from discretefield.viz.result_files import read_result
 
 CASES = Path(__file__).with_name("cases.py")
-NAMES = ["solid", "twisted", "free", "sphere", "wave", "resumed", "rod", "tiny", "sliced", "errors"]
+NAMES = ["solid", "twisted", "free", "sphere", "wave", "resumed", "rod", "tiny", "sliced"]
+NAMES += ["errors", "extents"]
 # Open MPI's leave to run as root, as CI does, and with more ranks than cores.
 LEAVE = dict.fromkeys(("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"), "1")
 LEAVE |= {

@@ -83,6 +83,9 @@ def test_table_and_csv_keep_names_as_text(tmp_path):
     assert [row["domain"] for row in rows] == ["'=cmd()", "[bold]<é>\x1b"]
     assert [float(row["flux"]) for row in rows] == balance.flux.tolist() == pytest.approx([2, -2])
     assert balance.scale == pytest.approx([8, 8])
+    bar().solve().balance().to_csv(tmp_path / "all.csv")
+    every = list(csv.DictReader((tmp_path / "all.csv").read_text("utf-8").splitlines()))
+    assert every == [{"symmetry": "translation of u", **row} for row in rows]
 
 
 def test_a_solution_outlives_changes_to_its_problem():

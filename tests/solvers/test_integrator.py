@@ -211,3 +211,14 @@ def test_the_automatic_step_follows_a_string_that_runs_along():
         return abs(run["u"][-1] - np.sin(phase - 17 * np.pi)).max()
 
     assert error(64) / error(128) == pytest.approx(4, rel=0.05)
+
+
+def test_a_start_from_rest_in_an_accelerating_frame():
+    problem = df.Problem(df.interval(4), SCALAR, lambda u, t: df.dt(u + t * t) ** 2 / 2)
+    assert_allclose(problem.evolve(until=1.0, frames=3)["u"][:, 0], [0, -0.25, -1], atol=1e-12)
+
+
+def test_a_momentum_that_no_velocity_has_stops_the_run():
+    problem = df.Problem(df.interval(4), SCALAR, lambda u: np.sqrt(1 + df.dt(u) ** 2) + u)
+    with pytest.raises(df.ConvergenceError, match=r"t = (0\.9|1)"):
+        problem.evolve(until=2.0, frames=3)

@@ -210,3 +210,11 @@ def test_changing_a_hessian_leaves_the_next_alone():
     expected = first.toarray()
     first.eliminate_zeros()
     assert np.array_equal(problem.hessian({}).toarray(), expected)
+
+
+def test_a_parameter_that_comes_later_replaces_a_default():
+    problem = df.Problem(df.interval(4), {"u": df.Euclidean()}, lambda u, k=2.0: k * u)
+    problem.load("u", lambda f=0.5: f)
+    assert problem.action({"u": 1.0}) == pytest.approx(1.5)
+    problem.params.update(k=3.0, f=0.25)
+    assert problem.action({"u": 1.0}) == pytest.approx(2.75)
