@@ -64,7 +64,7 @@ class Timetable:
 
         keys = [leader[rows[:, 1:]] * np.int64(count) + leader[rows[:, :1]] for rows in turned]
         edges = np.unique(np.concatenate([key.ravel() for key in keys]))
-        self.receivers, self.senders = np.divmod(edges, count)
+        self.receivers = edges // count
         self.inbox = np.searchsorted(self.receivers, np.arange(count + 1)).astype(np.int32)
         self.slots = [
             self._slots(own, rows, leader, np.searchsorted(edges, key))

@@ -79,13 +79,17 @@ class Contents:
         self.blocks.append(Block(kind, table, stands))
         return len(self.blocks) - 1
 
+    def add_faces(self, nodes: np.ndarray) -> int:
+        """Add a block of faces with one to four corners, which serve only groups."""
+        return self.add(("vertex", "line", "triangle", "quad")[nodes.shape[1] - 1], nodes, False)
+
     def mark(
         self, block: int, name: str | None, number: int | None = None, rows: Any = None
     ) -> None:
         self.marks.append(Mark(name, number, block, slice(None) if rows is None else rows))
 
     def mark_nodes(self, nodes: Any, name: str | None, number: int | None = None) -> None:
-        self.mark(self.add("vertex", np.reshape(nodes, (-1, 1)), False), name, number)
+        self.mark(self.add_faces(np.reshape(nodes, (-1, 1))), name, number)
 
     def tag(self, block: int, tags: Any, names: Mapping[int, str] = {}, zero: bool = False) -> None:
         """Put each row in the group with its number. Unless `zero`, 0 is in none."""
@@ -111,7 +115,7 @@ class Contents:
             for k in range(1, 15):
                 corners = [j for j in range(4) if k >> j & 1]
                 if len(rows := np.flatnonzero(masks >> k & 1)):
-                    faces = self.add(list(KINDS)[len(corners) - 1], nodes[rows][:, corners], False)
+                    faces = self.add_faces(nodes[rows][:, corners])
                     self.mark(faces, name.removeprefix(FACES), int(masks[rows[0]] >> 16) or None)
             return
         if name.lower() in TAGS and values.size == len(values) and not (values % 1).any():

@@ -15,7 +15,7 @@ from .checks import check_size, checked_points
 from .contents import KINDS, Contents, check_nodes, unflattened
 from .groups import Group
 from .mesh import Mesh
-from .splitting import Pieces, split
+from .splitting import Pieces, split, uncollapsed
 from .values import first_not_finite
 from .welding import coincident, nearest
 
@@ -117,7 +117,7 @@ class _Conversion:
             for name, values in self.point_data.items():
                 self.point_data[name] = np.concatenate([values, values[around].mean(axis=1)])
             self.notes.append(f"{len(around)} warped cells got a vertex at their centre.")
-        if self._merged and not (sound := np.diff(np.sort(pieces.simplices)).all(axis=1)).all():
+        if self._merged and not (sound := uncollapsed(pieces.simplices)).all():
             self.notes.append(f"{np.sum(~sound)} cells collapsed in merging, and were dropped.")
             return Pieces(pieces.simplices[sound], pieces.parents[sound])
         return pieces
@@ -229,10 +229,14 @@ class _Conversion:
 
 def _coordinates(points: np.ndarray, used: np.ndarray, dim: int, wanted: int | None) -> np.ndarray:
     """The points without the trailing coordinates that are zero to round-off."""
-    reach = np.abs(points[used]).max(axis=0, initial=0)
-    needed = max([dim, *(np.flatnonzero(reach > 1e-14 * reach.max()) + 1)])
+    needed = needed_axes(np.abs(points[used]).max(axis=0, initial=0), dim)
     if wanted is None:
         return points[:, :needed]
     if wanted < needed:
         raise MeshError(f"ambient_dim is {wanted}, but the mesh needs {needed} coordinates.")
     return np.pad(points, ((0, 0), (0, wanted)))[:, :wanted]
+
+
+def needed_axes(reach: np.ndarray, dim: int) -> int:
+    """How many coordinates to keep, given the largest size of each."""
+    return int(max([dim, *(np.flatnonzero(reach > 1e-14 * reach.max()) + 1)]))

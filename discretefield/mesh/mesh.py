@@ -208,8 +208,7 @@ class Mesh:
 
     def _total(self, values: np.ndarray) -> float:
         """The sum of a value on each cell, over all ranks."""
-        owned = self._world.mine(np.ones(len(self.points)))[self._ascending[:, 0]]
-        return float(self._world.sum(np.sum(values * owned)))
+        return float(self._world.sum(np.sum(values * self._world.owns(self._ascending))))
 
     def _write_pieces(self, *arguments: Any) -> None:
         raise DiscreteFieldError("A .pvtu file is for a distributed mesh. Use .vtu.")

@@ -45,12 +45,13 @@ def split(kind: str, cells: np.ndarray, points: np.ndarray, faces: bool = False)
     if kind not in ("quad", "polygon") or cells.shape[1] == 3:
         return Pieces(cells, np.arange(len(cells)))
     triangles = _fanned(cells) if faces else _clipped(cells, points)
-    sound = _distinct(triangles)
+    sound = uncollapsed(triangles)
     sound[~sound.any(axis=1), 0] = True
     return Pieces(triangles[sound], np.nonzero(sound)[0])
 
 
-def _distinct(simplices: np.ndarray) -> np.ndarray:
+def uncollapsed(simplices: np.ndarray) -> np.ndarray:
+    """Whether each repeats no vertex."""
     return np.asarray(np.diff(np.sort(simplices), axis=-1).all(axis=-1))
 
 
@@ -66,14 +67,14 @@ def _solids(kind: str, cells: np.ndarray, points: np.ndarray) -> Pieces:
     cones = np.concatenate(
         [np.broadcast_to(cells.min(axis=1)[:, None, None], (*skin.shape[:2], 1)), skin], axis=2
     )
-    used, volumes = _distinct(cones), np.zeros(cones.shape[:2])
+    used, volumes = uncollapsed(cones), np.zeros(cones.shape[:2])
     if points.shape[1] == 3:
         volumes[used] = determinants(points, cones[used])
     total = volumes.sum(axis=1, keepdims=True)
     # Where a warped cell cannot see all its faces from that vertex, its centre serves.
     centred = np.flatnonzero((used & (volumes * total < 1e-6 * total**2)).any(axis=1))
     cones[centred, :, 0] = ~np.arange(len(centred))[:, None]
-    used[centred] = _distinct(skin[centred])
+    used[centred] = uncollapsed(skin[centred])
     used[~used.any(axis=1), 0] = True
     return Pieces(cones[used], np.nonzero(used)[0], centred)
 
@@ -90,7 +91,7 @@ def _clipped(polygons: np.ndarray, points: np.ndarray) -> np.ndarray:
     normals = areas.sum(axis=1, keepdims=True)
     least = 1e-9 * np.sum(normals**2, axis=2)
     bent = np.flatnonzero(
-        (_distinct(triangles) & (np.sum(areas * normals, axis=2) <= least)).any(axis=1)
+        (uncollapsed(triangles) & (np.sum(areas * normals, axis=2) <= least)).any(axis=1)
     )
     left, normals, least, rows = polygons[bent], normals[bent], least[bent], np.arange(len(bent))
     for cut in range(polygons.shape[1] - 2 if len(bent) else 0):
@@ -105,7 +106,7 @@ def _clipped(polygons: np.ndarray, points: np.ndarray) -> np.ndarray:
                 for p, q in ((a, b), (b, c), (c, a))
             ]
             spoilt |= (np.min(sides, axis=0) > -least) & (ears != other[:, :, None]).all(axis=2)
-        best = np.where(_distinct(ears), np.where(spoilt, -np.inf, shapes), np.inf).argmax(axis=1)
+        best = np.where(uncollapsed(ears), np.where(spoilt, -np.inf, shapes), np.inf).argmax(axis=1)
         triangles[bent, cut] = ears[rows, best]
         left = left[np.arange(left.shape[1]) != best[:, None]].reshape(len(bent), -1)
     return triangles

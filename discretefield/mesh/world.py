@@ -41,6 +41,10 @@ class World:
         """With zeros at ghosts, along an axis that goes vertex by vertex."""
         return array
 
+    def owns(self, simplices: np.ndarray) -> np.ndarray:
+        """The mask of the ascending rows that count here: each does with its lowest vertex."""
+        return np.ones(len(simplices), dtype=bool)
+
     def exchanged(self, array: np.ndarray) -> np.ndarray:
         """The same array, after its ghosts' rows have been set to their owners'."""
         return array

@@ -37,7 +37,7 @@ class Part(Mesh):
         vars(self).update(vars(local))
         self._world, self.mesh = world, self
         self.global_vertices, self.global_cells = world.numbers, world.cell_numbers
-        self.owned_vertices, self.owned_cells = world.owned, world.owned[self._ascending[:, 0]]
+        self.owned_vertices, self.owned_cells = world.owned, world.owns(self._ascending)
         self.groups._mesh = self
         for name, group in self.groups.items():
             self.groups[name] = self._counted(Group(self, group.indices, group._faces))
@@ -82,7 +82,7 @@ class Part(Mesh):
         cells = self.by_cell(self.global_vertices[self.cells])
         groups = {}
         for name, group in self.groups.items():
-            own = self._own(group)
+            own = self._world.owns(group._ascending)
             members = self.global_vertices[group.cells[own]]
             groups[name] = self._world.on_root(self.global_cells[group.indices[own]], members)
         point_data = {
@@ -105,11 +105,8 @@ class Part(Mesh):
 
         write_pieces(arguments[0], self, *arguments[1:])
 
-    def _own(self, group: Group) -> np.ndarray:
-        return self.owned_vertices[group._ascending[:, 0]]
-
     def _counted(self, group: Group) -> Group:
-        group._anywhere = self._world.any(self._own(group))
+        group._anywhere = self._world.any(self._world.owns(group._ascending))
         return group
 
 

@@ -163,6 +163,9 @@ class Ranks(World):
         owned = self.owned.repeat(array.shape[axis] // len(self.owned))
         return np.where(owned.reshape(-1, *[1] * (array.ndim - 1 - axis % array.ndim)), array, 0)
 
+    def owns(self, simplices: np.ndarray) -> np.ndarray:
+        return self.owned[simplices[:, 0]]
+
     def exchanged(self, array: np.ndarray) -> np.ndarray:
         array[self._ghosts] = self.swapped(array[self._loans], self._lent, self._asked)
         return array

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import MeshError
 from ..mesh.contents import Block, Contents, check_nodes, integers
-from ..mesh.convert import build_mesh
+from ..mesh.convert import build_mesh, needed_axes
 from ..mesh.files import reading
 from ..mesh.formats.scanning import beside, load
 from ..mesh.formats.xdmf import Document
@@ -36,13 +36,8 @@ def read_slices(path: Path, comm: Any, ambient_dim: int | None) -> Part:
             reader = _Slices(path, world)
             contents, vertices, owners, cells = reader.contents()
             reach = world.max(abs(contents.points).max(axis=0))
-            needed = max(
-                [
-                    contents.blocks[0].nodes.shape[1] - 1,
-                    *np.flatnonzero(reach > 1e-14 * reach.max()) + 1,
-                ]
-            )
-            local = build_mesh(contents, ambient_dim or int(needed), False)
+            needed = needed_axes(reach, contents.blocks[0].nodes.shape[1] - 1)
+            local = build_mesh(contents, ambient_dim or needed, False)
             if len(local.volumes) != len(cells):
                 raise MeshError(
                     "It has repeated cells. Convert it once, with discretefield convert."

@@ -151,7 +151,7 @@ def _identity(now: Snapshot) -> dict[str, str]:
     numbers = world.numbers
     return {
         "mesh": digest(np.column_stack([numbers, mesh.points])[mine])
-        + digest(numbers[mesh._ascending[mine[mesh._ascending[:, 0]]]]),
+        + digest(numbers[mesh._ascending[world.owns(mesh._ascending)]]),
         "fields": json.dumps(spaces),
         "periodic sides": digest(np.column_stack([numbers, numbers[now.admissible.leader]])[mine]),
     }

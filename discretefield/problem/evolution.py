@@ -123,7 +123,7 @@ class Evolution:
             raise
         spectrum = Spectrum(self.now.action, q, axes, signs, colours, mass, self.inertia)
         if dt is not None:
-            if _positive("dt", dt) > spectrum.step:
+            if dt > spectrum.step:
                 self._check_step = spectrum
             return float(dt)
         turning = [

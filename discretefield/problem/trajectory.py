@@ -16,7 +16,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.series import SERIES_SUFFIXES
 from ..mesh.world import collective
 from ..variational.currents import Generator, currents, make_domains
-from ..viz.result import Result
+from ..viz.result import Result, some_frames
 from .balance import TimedBalance, for_each
 from .pictures import result_of, scenes, whole
 from .state import State, UnknownField
@@ -112,7 +112,7 @@ class Trajectory(Mapping[str, np.ndarray]):
                 f"The interval from {start} to {stop} is not within the run, 0 to {self.times[-1]}."
             )
         chosen, world = make_domains(now.mesh, domains), now.mesh._world
-        counted = world.mine(np.ones(len(now.mesh.points)))[now.mesh._ascending[:, 0]]
+        counted = world.owns(now.mesh._ascending)
 
         def balances(symmetries: Sequence[Any]) -> list[TimedBalance]:
             motions = [Generator(now.bundle, own, now.parameters) for own in symmetries]
@@ -224,7 +224,7 @@ class Trajectory(Mapping[str, np.ndarray]):
 
         if not 0 < rate <= 100:
             raise DiscreteFieldError(f"The rate is {rate!r}. Give up to 100 frames a second.")
-        shown = np.unique(np.linspace(0, len(self.times) - 1, 200).round().astype(int))
+        shown = some_frames(len(self.times))
         pictures = scenes([self.frame(i) for i in shown], values, warp, factor, component, arrows)
         if not pictures:
             return

@@ -54,9 +54,8 @@ class Budget:
     def _exchanged(self, q: np.ndarray, energy: float) -> float:
         """The kinetic energy, plus the size of each cell's potential energy."""
         world, sums = self._action.world, np.zeros(2)
-        counted = world.mine(np.ones(len(q)))
         for term in self._action.terms:
-            values = term.by_cell("value", q)[:, 0] * counted[term.group._ascending[:, 0]]
+            values = term.by_cell("value", q)[:, 0] * world.owns(term.group._ascending)
             sums += values.sum(), abs(values).sum()
         potential, size = world.sum(sums)
         return float(abs(energy - potential) + size)

@@ -129,10 +129,9 @@ class Action:
 
     @collective
     def value(self, q: np.ndarray) -> float:
-        total, counted = 0.0, self.world.mine(np.ones(len(q)))
+        total = 0.0
         for term in self.terms:
-            # A cell counts with its lowest vertex.
-            total += np.sum(term.by_cell("value", q)[:, 0] * counted[term.group._ascending[:, 0]])
+            total += np.sum(term.by_cell("value", q)[:, 0] * self.world.owns(term.group._ascending))
         return float(self.world.sum(total))
 
     @collective

@@ -72,16 +72,13 @@ class Result:
         """What to multiply a warp by, in every frame."""
         if warp not in self._spans:
             peaks = []
-            for shifts in (self.values(i, warp) for i in self._some()):
+            for shifts in (self.values(i, warp) for i in some_frames(len(self.frames))):
                 peaks.append(
                     shifts[np.argmax(np.sum(shifts.reshape(len(shifts), -1) ** 2, axis=1))]
                 )
             travels = len(peaks) > 1 or self.quantities[warp].kind == "position"
             self._spans[warp] = warp_factor(self.mesh, np.array(peaks), travels)
         return float(self._spans[warp])
-
-    def _some(self) -> list[int]:
-        return np.unique(np.linspace(0, len(self.frames) - 1, 200).round().astype(int)).tolist()
 
     def scene(
         self,
@@ -132,7 +129,7 @@ class Result:
     ) -> tuple[ColourBar, np.ndarray]:
         key = name, warp, factor, str(component)
         if key not in self._spans:
-            frames = self._some()
+            frames = some_frames(len(self.frames))
             found = [scalars_of(self.values(i, name), title, component, kind) for i in frames]
             bar = colour_bar(
                 found[0][1], np.array([(np.nanmin(v), np.nanmax(v)) for v, _ in found])
@@ -145,3 +142,8 @@ class Result:
                 extent += [points[some] + (factor or 1) * shift for shift in shifts]
             self._spans[key] = bar, np.vstack(extent)
         return self._spans[key]
+
+
+def some_frames(count: int) -> list[int]:
+    """Up to 200, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, 200).round().astype(int)).tolist()

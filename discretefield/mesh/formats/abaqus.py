@@ -200,17 +200,20 @@ class _Model:
         named = rb'"[^"]*"[^,\n]*|(?<![^,\s])[^\d\s,][^,\n]*'
         yield home, floats(re.sub(named, b"", text), "a set")
         for entry in dict.fromkeys(re.findall(named, text)):
-            name = word(entry).replace('"', "").upper()
-            instance, _, inner = name.partition(".")
-            homes = [home, *(self.instances.values() if home is self.root else ())]
-            if instance in self.instances and inner:
-                homes, name = [self.instances[instance]], inner
+            homes, name = self._resolved(word(entry).replace('"', "").upper(), home)
             found = [(p, p.sets[keyword, name]) for p in homes if (keyword, name) in p.sets]
             if name.isdecimal():
                 found = [(homes[0], np.array([float(name)]))]
             if not found and not self.skipped:
                 raise MeshError(f"The set {word(entry)!r} is used before it is defined.")
             yield from found
+
+    def _resolved(self, name: str, home: _Part) -> tuple[list[_Part], str]:
+        """The parts in which to look for a name, and the name less any instance's."""
+        instance, _, inner = name.partition(".")
+        if instance in self.instances and inner:
+            return [self.instances[instance]], inner
+        return [home, *(self.instances.values() if home is self.root else ())], name
 
     def _surface(self, options: Options, body: bytes) -> None:
         name, kind = self.named(options["NAME"]), options.get("TYPE", "ELEMENT").upper()
@@ -233,10 +236,7 @@ class _Model:
 
     def _unite(self, name: str, body: bytes) -> None:
         for entry in re.findall(r"[^,\s][^,\n]*", word(body).replace('"', "").upper()):
-            instance, _, inner = (wanted := entry.strip()).partition(".")
-            homes = [self.part, *(self.instances.values() if self.part is self.root else ())]
-            if instance in self.instances and inner:
-                homes, wanted = [self.instances[instance]], inner
+            homes, wanted = self._resolved(entry.strip(), self.part)
             found = [(part, key) for part in homes for key in part.sets if key[1] == wanted]
             found = [own for own in found if own[1][0] == "SURFACE"] or [
                 own for own in found if own[1][0] == "NSET"

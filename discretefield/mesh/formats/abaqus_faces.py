@@ -44,8 +44,7 @@ class Faces:
 
     def _mark_side(self, name: str, block: int, rows: np.ndarray, side: int) -> None:
         if len(table := self._side(block, side)[rows]):
-            kind = ("vertex", "line", "triangle", "quad")[table.shape[1] - 1]
-            self._part.mark(self._part.add(kind, table, False), name)
+            self._part.mark(self._part.add_faces(table), name)
 
     def _side(self, block: int, side: int) -> np.ndarray:
         kind, nodes, _ = self._part.blocks[block]

@@ -69,11 +69,10 @@ def read(data: bytes, path: Path) -> Contents:
             (kind, nodes, _), own = result.blocks[key // 6], elements[rows] - starts[key // 6]
             whole = ("1234"[: len(_SIDES[kind])],) * 2 * shells[key // 6]
             corners = [int(corner) - 1 for corner in (*whole, *_SIDES[kind])[key % 6]]
-            side = ("vertex", "line", "triangle", "quad")[len(corners) - 1]
-            if side == kind:
+            if key % 6 < len(whole) and kind in ("line", "triangle", "quad"):
                 result.mark(key // 6, name, number, own)
             else:
-                result.mark(result.add(side, nodes[own][:, corners], False), name, number)
+                result.mark(result.add_faces(nodes[own][:, corners]), name, number)
     for i, name, number in sets("ns", "node_ns"):
         result.mark_nodes(arrays[f"node_ns{i}"].astype(np.int64) - 1, name, number)
     for j, variable in enumerate(arrays.get("name_nod_var", ())):

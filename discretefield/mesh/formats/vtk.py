@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import MeshError
 from ..contents import Contents, by_value
+from ..splitting import uncollapsed
 from .isolated import Arrays, isolated
 from .scanning import plain
 
@@ -79,7 +80,7 @@ def _piece(arrays: Arrays) -> Contents:
             table = np.lib.stride_tricks.sliding_window_view(table, _RUNS[code], axis=1)
             rows, table = rows.repeat(table.shape[1]), table.reshape(-1, _RUNS[code])
             # A strip turns a corner by repeating a vertex.
-            sound = np.diff(np.sort(table)).all(axis=1)
+            sound = uncollapsed(table)
             rows, table = rows[sound], table[sound]
         block = result.add(CELL_KINDS[code], table)
         if name := str(arrays["name"]):
