@@ -46,6 +46,12 @@ def arguments(function: Any, known: Collection[str], what: str) -> list[str]:
     return names
 
 
+def defaults(function: Callable[..., Any], known: Collection[str]) -> set[str]:
+    """The arguments that keep their default values, since they are not among `known`."""
+    given = inspect.signature(function).parameters.values()
+    return {own.name for own in given if own.default is not own.empty and own.name not in known}
+
+
 def call(
     function: Callable[..., Any], values: Mapping[str, Any], jet: Jet | None, what: str
 ) -> Any:

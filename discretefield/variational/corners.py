@@ -89,10 +89,11 @@ class CornerTerm(Term):
 
     def formula(self, parameters: Mapping[str, Parameter]) -> Any:
         forms = {name: (own.shape, own.over == "vertex") for name, own in parameters.items()}
-        if self._traced is None or not self._traced[0].items() <= forms.items():
+        if self._traced is None or any(forms.get(n) != own for n, own in self._traced[0].items()):
             local, group = self._make(parameters), self.table.group
             cell = CornerExpression(local, self._bundle, group._ascending.shape[1], self.kind)
-            used = {name: forms[name] for name in local.shapes if name in forms}
+            used: dict[str, Any] = dict.fromkeys(trace.defaults(local.function, local.shapes))
+            used |= {name: forms[name] for name in local.shapes if name in forms}
             self._traced = used, local, Kernels(cell, len(group))
         return self._traced[1]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -61,8 +60,7 @@ class Formula:
         known |= {name: parameter.shape for name, parameter in parameters.items()}
         known |= {name: () if name == "t" else (ambient,) for name in RESERVED}
         self.shapes = {name: known[name] for name in trace.arguments(function, known, what)}
-        given = inspect.signature(function).parameters.values()
-        self.defaults = {own.name for own in given if own.default is not own.empty} - known.keys()
+        self.defaults = trace.defaults(function, known)
         self._check_directions(group)
 
         values = {name: symbols(name, shape) for name, shape in self.shapes.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.trace import arguments, definition
+from ..compiler.trace import arguments, defaults, definition
 from ..compiler.traced import traced
 from ..errors import DensityError
 from ..manifolds.so3 import SO3
@@ -38,7 +38,7 @@ def load_term(
     optional: list[str] = []
     if callable(value):
         function, names = value, arguments(value, known, what)
-        optional = [name for name in inspect.signature(value).parameters if name not in known]
+        optional = sorted(defaults(value, known))
     elif isinstance(value, str):
         function, names = (lambda **given: given[value]), [value]
     else:

@@ -190,3 +190,14 @@ def test_a_march_refuses_a_slide_that_it_cannot_keep():
     problem.slide("u", np.arange(6), along=[1, 1])
     with pytest.raises(df.DiscreteFieldError, match="askew at vertex 0"):
         problem.march({"u": 0}, known=[0, 1])
+
+
+def test_a_parameter_that_comes_later_replaces_a_default():
+    fields, square = {"u": df.Euclidean()}, df.cfk_complex((2, 2))
+    direct = df.LatticeProblem(df.cubic_complex(4), fields, lambda u, k=2.0: k * u[0])
+    induced = df.LatticeProblem.from_density(square, fields, lambda u, k=2.0: k * u)
+    cubic = df.LatticeProblem.from_density(square, fields, lambda u, k=2.0: k * u).cubic()
+    for problem in (direct, induced, cubic):
+        assert problem.action({"u": 1.0}) == pytest.approx(8)
+        problem.params["k"] = 3.0
+        assert problem.action({"u": 1.0}) == pytest.approx(12)
